@@ -1,0 +1,12 @@
+"""The words that options accept. Imports nothing, so that `--help` can list them at once."""
+
+FAMILIES = ("butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel")
+MATCHES = ("passband", "stopband", "corner")
+ROUNDINGS = ("nearest-even", "half-up", "half-away", "floor", "ceiling", "toward-zero")
+OVERFLOWS = ("saturate", "wrap")
+STRUCTURES = ("df1", "df2t", "delta", "lookahead")
+SCALINGS = ("l1", "peak", "l2")
+SCHEDULES = ("parallel", "serial")
+MULTIPLIERS = ("dsp", "lut")
+TARGETS = ("ecp5", "ice40", "xilinx", "gowin", "intel")
+SIMULATORS = ("amaranth", "icarus", "verilator")

@@ -1,0 +1,1 @@
+"""Float filters: specifications, families and coefficient files."""

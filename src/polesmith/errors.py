@@ -1,0 +1,42 @@
+"""What polesmith raises and warns, and the argument checks that every layer shares."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """The request cannot be carried out as given. The message names the cause and the fix."""
+
+
+class ToolError(RuntimeError):
+    """An outside tool is missing, failed or ran out of time."""
+
+
+class PolesmithWarning(UserWarning):
+    """The request was carried out, but the result may not be what was meant."""
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int, or refuse it by `name` if it is not one from `low` to `high`."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        if low <= int(value) <= high:
+            return int(value)
+        value = int(value)
+    raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}")
+
+
+def positive_number(name: str, value: object) -> float:
+    """Return `value` as a float, or refuse it by `name` if it is not finite and above zero."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        if 0 < float(value) < math.inf:
+            return float(value)
+        value = float(value)
+    raise InputError(f"{name} is {value!r}; give a finite number above zero")
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value`, or refuse it by `name` if it is not among `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}")

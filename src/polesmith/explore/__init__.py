@@ -1,0 +1,1 @@
+"""Synthesis, sweeps, plots and reports."""

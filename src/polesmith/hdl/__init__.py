@@ -1,0 +1,1 @@
+"""Hardware: schedules, the stream component, and Verilog export."""

@@ -1,0 +1,1 @@
+"""Cycle-accurate simulation, compared with the bit-true and float models."""
