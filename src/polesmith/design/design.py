@@ -1,0 +1,210 @@
+"""The float model of a filter."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..choices import FAMILIES
+from ..errors import InputError, one_of, positive_number, whole_number
+from .recipe import HAS_FLOOR, HAS_RIPPLE, MAX_ORDER, Recipe
+from .response import UnitCircle, quadratic_roots
+from .sections import Array, check_count, check_pole, numbers, pole_radius
+from .specification import KINDS, Specification, check_losses, checked_edges
+
+
+class FloatStream:
+    """A float filter that keeps its state from one block to the next."""
+
+    def __init__(self, sos: Array) -> None:
+        # Rounding errors grow as 1/(1 − radius)² in a section, and again along a long cascade.
+        delicate = max(map(pole_radius, sos)) > 0.99 or len(sos) > 8
+        self._sos = sos.astype(np.longdouble if delicate else np.float64)
+        self._state: NDArray[Any] | None = None
+
+    def run(self, x: ArrayLike) -> Array:
+        """Filter the next block along axis 0. Its other axes must stay the same."""
+        from scipy.signal import sosfilt
+
+        try:
+            samples = np.asarray(x)
+        except ValueError:
+            samples = np.array(None)
+        if samples.ndim == 0 or samples.dtype.kind not in "biuf":
+            raise InputError("the samples are not an array of real numbers; give one along axis 0")
+        if samples.size == 0:
+            return np.zeros(samples.shape)
+        if self._state is None:
+            self._state = np.zeros((len(self._sos), 2, *samples.shape[1:]), self._sos.dtype)
+        if self._state.shape[2:] != samples.shape[1:]:
+            raise InputError("this block has other channels than the first; start a new stream")
+        y, self._state = sosfilt(self._sos, samples, axis=0, zi=self._state)
+        return np.asarray(y, dtype=float)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A stable IIR filter in floating point.
+
+    Make one with `butterworth` or another family, `from_sos`, `from_zpk`, `from_ba` or
+    `read_coefficients`.
+
+    Attributes
+    ----------
+    fs : float
+        The sample rate in Hz.
+    description : str
+        One line that says what the filter is.
+    specification : Specification or None
+        The mask that it was designed to meet, if a stopband was given.
+    recipe : Recipe or None
+        Its family, order and edges; None for a filter that came as coefficients.
+    """
+
+    _rows: tuple[tuple[float, ...], ...] = field(repr=False)
+    fs: float
+    description: str
+    specification: Specification | None = field(default=None, repr=False)
+    recipe: Recipe | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_recipe(
+        cls, recipe: Recipe, fs: float, specification: Specification | None = None
+    ) -> "Design":
+        """Design the filter that `recipe` describes."""
+        return cls.from_rows(recipe.sections(fs), fs, str(recipe), specification, recipe)
+
+    @classmethod
+    def from_rows(
+        cls,
+        sos: ArrayLike,
+        fs: float,
+        description: str,
+        specification: Specification | None = None,
+        recipe: Recipe | None = None,
+    ) -> "Design":
+        """Wrap stable sections with a0 = 1 exactly as they are: no check, pairing or ordering."""
+        rows = tuple(map(tuple, np.asarray(sos, dtype=float).tolist()))
+        return cls(rows, fs, description, specification, recipe)
+
+    @property
+    def sos(self) -> Array:
+        """A copy of the sections, as SciPy's rows ``b0 b1 b2 a0 a1 a2`` with a0 = 1."""
+        return np.array(self._rows)
+
+    @property
+    def order(self) -> int:
+        """The number of poles: twice the order asked for, in a band filter."""
+        if self.recipe is not None:  # a pole at the origin leaves no trace in the sections
+            return self.recipe.order * len(self.recipe.edges)
+        return sum(len(quadratic_roots(*row[3:])) for row in self._rows)
+
+    @property
+    def cutoff(self) -> float | None:
+        """The edge in Hz, or the geometric centre of a band. None without a recipe."""
+        if self.recipe is None:
+            return None
+        edges = self.recipe.edges
+        return edges[0] if len(edges) == 1 else math.sqrt(edges[0] * edges[1])
+
+    def response(self, hz: ArrayLike) -> NDArray[np.complex128]:
+        """The complex gain at each frequency."""
+        return UnitCircle(numbers("hz", hz) / self.fs).cascade(self._rows)
+
+    def run(self, x: ArrayLike) -> Array:
+        """Filter samples along axis 0, starting from rest."""
+        return self.stream().run(x)
+
+    def stream(self) -> FloatStream:
+        """Start a filter whose ``run`` keeps its state between blocks."""
+        return FloatStream(self.sos)
+
+    def moved(self, edge_hz: float) -> "Design":
+        """The same filter with its `cutoff` at `edge_hz`. A band keeps the ratio of its edges."""
+        if self.recipe is None or self.cutoff is None:
+            raise InputError(
+                "a filter that came as coefficients has no cutoff to move; give each design instead"
+            )
+        cutoff = positive_number("cutoff", edge_hz)
+        edges = [edge * (cutoff / self.cutoff) for edge in self.recipe.edges]
+        moved = checked_edges(
+            "cutoff", edges if len(edges) == 2 else cutoff, self.recipe.kind, self.fs
+        )
+        return Design.from_recipe(replace(self.recipe, edges=moved), self.fs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything about the design, as values that JSON holds exactly."""
+        return {
+            "description": self.description,
+            "fs": self.fs,
+            "sos": self.sos.tolist(),
+            "recipe": _as_lists(self.recipe),
+            "specification": _as_lists(self.specification),
+        }
+
+    @classmethod
+    def from_dict(cls, fields: Any) -> "Design":
+        """Check and rebuild what `to_dict` gave. Other keys are ignored."""
+        try:
+            fs = positive_number("fs", fields["fs"])
+            description = fields["description"]
+            if not isinstance(description, str):
+                raise InputError("description is not text")
+            recipe = None if fields["recipe"] is None else _recipe(fields["recipe"], fs)
+            mask = fields["specification"]
+            specification = None if mask is None else _specification(mask, recipe, fs)
+            return cls.from_rows(_sections(fields["sos"]), fs, description, specification, recipe)
+        except KeyError as error:
+            raise InputError(f"the design has no field {error}") from None
+        except InputError:
+            raise
+        except (TypeError, ValueError, IndexError, OverflowError):
+            raise InputError("a field of the design has the wrong type or shape") from None
+
+
+def _as_lists(value: Any) -> Any:
+    if isinstance(value, Recipe | Specification):
+        return {name: _as_lists(item) for name, item in asdict(value).items()}
+    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _sections(value: Any) -> Array:
+    sos = numbers("sos", value)
+    if sos.ndim != 2 or sos.shape[1] != 6 or not len(sos) or np.any(sos[:, 3] != 1):
+        raise InputError("sos is not rows of b0 b1 b2 a0 a1 a2 with a0 = 1")
+    check_count(len(sos))
+    for row in sos:
+        for pole in quadratic_roots(*row[3:]):
+            check_pole(pole)
+    return sos
+
+
+def _recipe(fields: Any, fs: float) -> Recipe:
+    family = one_of("family", fields["family"], FAMILIES)
+    kind = one_of("kind", fields["kind"], KINDS)
+    ripple, floor = (
+        positive_number(name, fields[name]) if family in families else None
+        for name, families in (("passband_db", HAS_RIPPLE), ("stopband_db", HAS_FLOOR))
+    )
+    check_losses(ripple, floor)
+    order = whole_number("order", fields["order"], 1, MAX_ORDER)
+    edges = checked_edges("edges", fields["edges"], kind, fs)
+    return Recipe(family, kind, order, edges, ripple, floor)
+
+
+def _specification(fields: Any, recipe: Recipe | None, fs: float) -> Specification:
+    if recipe is None or recipe.family == "bessel":
+        raise InputError("the design has a specification but no recipe that could follow from it")
+    passband, stopband = (
+        checked_edges(
+            name,
+            [f for band in fields[name] for f in band if f not in (0, fs / 2)],
+            recipe.kind,
+            fs,
+        )
+        for name in ("passbands", "stopbands")
+    )
+    losses = (positive_number(name, fields[name]) for name in ("passband_db", "stopband_db"))
+    return Specification.from_edges(recipe.kind, fs, passband, stopband, *losses)

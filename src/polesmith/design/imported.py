@@ -1,0 +1,245 @@
+"""Filters that were designed elsewhere: sections, zeros and poles, or polynomials."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, positive_number
+from .design import Design
+from .pairing import DELAY, Factor, padded, pair
+from .polynomials import deflate, find_roots
+from .response import UnitCircle, feature_grid, quadratic_roots
+from .sections import (
+    MAX_DEVIATION,
+    MAX_SECTIONS,
+    Array,
+    arrange,
+    check_count,
+    check_pole,
+    deviation,
+    numbers,
+    rounded_quadratic,
+)
+
+# Identity sections do not count towards MAX_SECTIONS, but there is a limit to padding too.
+_MAX_ROWS = 1024
+
+
+def from_sos(sos: ArrayLike, *, fs: float) -> Design:
+    """Take a filter as second-order sections, and pair, order and scale them again.
+
+    Parameters
+    ----------
+    sos : array of shape (L, 6)
+        SciPy's rows ``b0 b1 b2 a0 a1 a2``. a0 need not be 1, and the gain may be anywhere.
+    fs : float
+        The sample rate in Hz.
+    """
+    rows = np.atleast_2d(numbers("sos", sos))
+    if rows.ndim != 2 or rows.shape[1] != 6 or not len(rows):
+        raise InputError(f"sos has shape {rows.shape}; give one row b0 b1 b2 a0 a1 a2 a section")
+    if len(rows) > _MAX_ROWS:
+        check_count(len(rows))
+    zeros: list[Factor] = []
+    poles: list[Factor] = []
+    gain = Fraction(1)
+    with _in_range():
+        for number, row in enumerate(rows, 1):
+            if row[3] == 0:
+                raise InputError(f"a0 of section {number} is zero; check the order of the columns")
+            if not row[:3].any():
+                raise InputError(
+                    f"the numerator of section {number} is all zero, so the filter is silent; "
+                    "export the coefficients with more digits"
+                )
+            delay = int(np.flatnonzero(row)[0])
+            gain *= Fraction(row[delay]) / Fraction(row[3])
+            zeros += [DELAY] * delay + _monic(row[delay:3])
+            poles += _monic(row[3:])
+        return _assemble(zeros, poles, gain, fs)
+
+
+def from_zpk(z: ArrayLike, p: ArrayLike, k: float, *, fs: float) -> Design:
+    """Take a filter as zeros, poles and gain: ``k·∏(1 − zᵢ·z⁻¹)/∏(1 − pᵢ·z⁻¹)``.
+
+    As in ``scipy.signal.zpk2sos``, having fewer zeros than poles adds no delay.
+
+    Parameters
+    ----------
+    z, p : array
+        Roots in the z-plane, each real or one of a conjugate pair.
+    k : float
+        The gain.
+    fs : float
+        The sample rate in Hz.
+    """
+    zeros, poles = _vector("z", z, complex), _vector("p", p, complex)
+    gain = numbers("k", k)
+    if gain.size != 1 or not gain.any():
+        raise InputError("the gain k must be one number, and not zero")
+    check_count(math.ceil(max(np.count_nonzero(zeros), np.count_nonzero(poles)) / 2))
+    for pole in poles:
+        check_pole(pole)
+    with _in_range():
+        factors = _factors("zero", list(zeros)), _factors("pole", list(poles))
+        design = _assemble(*factors, Fraction(gain.item()), fs)
+        circle = UnitCircle(feature_grid(design.sos))
+        point = np.exp(2j * np.pi * circle.cycles)[:, None]
+        intended = np.prod(1 - zeros[zeros != 0] / point, axis=1) * gain.item()
+        intended /= np.prod(1 - poles[poles != 0] / point, axis=1)
+        if not deviation(circle.cascade(design.sos), intended) <= MAX_DEVIATION:
+            raise InputError(
+                "float64 sections cannot hold these poles and zeros: rounding moves the response "
+                f"by more than the limit of {MAX_DEVIATION:.1%}; move the poles away from z = ±1"
+            )
+    return design
+
+
+def from_ba(b: ArrayLike, a: ArrayLike, *, fs: float) -> Design:
+    """Take a filter as polynomials in z⁻¹, as ``scipy.signal.lfilter`` does.
+
+    Parameters
+    ----------
+    b, a : array
+        The numerator, whose leading zeros are a delay, and the denominator.
+    fs : float
+        The sample rate in Hz.
+    """
+    top, bottom = (np.trim_zeros(_vector(*named), "b") for named in (("b", b), ("a", a)))
+    if not len(top):
+        raise InputError("b is all zero, so the filter is silent; export it with more digits")
+    if not len(bottom) or bottom[0] == 0:
+        raise InputError("a[0] is zero or missing; give the denominator from its z⁰ term onwards")
+    if len(bottom) == 1:
+        raise _no_poles()
+    check_count(max(len(top), len(bottom)) // 2)
+    if max(len(top), len(bottom)) <= 3:
+        return from_sos(padded(tuple(top)) + padded(tuple(bottom)), fs=fs)
+
+    delay = int(np.flatnonzero(top)[0])
+    gain = Fraction(top[delay]) / Fraction(bottom[0])
+    with _in_range():
+        poles = _factors("pole", find_roots([Fraction(c) for c in bottom]))
+        try:
+            _check_stable(poles)
+        except InputError as error:
+            raise InputError(
+                f"{error}. Polynomials of high order lose their poles to rounding: "
+                "export second-order sections instead"
+            ) from None
+        # Try the tidiest reading of the zeros first, and keep the first that is the same filter.
+        for tolerance, limit in ((1e-13, 1e-9), (1e-15, 1e-5), (0.0, MAX_DEVIATION)):
+            ends, rest = deflate(top[delay:], tolerance)
+            zeros = [DELAY] * delay + _factors("zero", ends + find_roots(rest))
+            design = _assemble(zeros, poles, gain, fs)
+            circle = UnitCircle(feature_grid(design.sos))
+            intended = circle.polynomial(top.tolist()) / circle.polynomial(bottom.tolist())
+            if deviation(circle.cascade(design.sos), intended) <= limit:
+                return design
+    raise InputError(
+        f"b and a cannot be factored to within {MAX_DEVIATION:.1%} of their response; "
+        "export second-order sections instead"
+    )
+
+
+@contextmanager
+def _in_range() -> Iterator[None]:
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            yield
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise InputError(
+            "the coefficients differ in size by more than float64 can hold; check their exponents"
+        ) from None
+
+
+def _no_poles() -> InputError:
+    return InputError(
+        "the filter has no poles: it is a pure FIR filter or a plain gain, and polesmith builds "
+        "IIR filters; give one with feedback, or use an FIR generator"
+    )
+
+
+def _vector(name: str, value: ArrayLike, dtype: type = float) -> Array:
+    array = numbers(name, value, dtype)
+    if sum(size > 1 for size in array.shape) > 1:
+        raise InputError(f"{name} has shape {array.shape}; give one row of numbers")
+    return array.ravel()
+
+
+def _monic(polynomial: Array) -> list[Factor]:
+    """A user's quadratic stays whole, unless it has both roots at ±1, where splitting is exact."""
+    factor = tuple(np.trim_zeros(polynomial / polynomial[0], "b").tolist())
+    if factor in ((1, 2, 1), (1, -2, 1), (1, 0, -1)):
+        return [(1.0, -root.real) for root in quadratic_roots(*factor)]
+    return [factor] if len(factor) > 1 else []
+
+
+def _factors(name: str, roots: list[complex]) -> list[Factor]:
+    """Real factors from roots, each of which must be real or have its conjugate."""
+    left = sorted((root for root in roots if root), key=lambda root: abs(root.imag))
+    factors: list[Factor] = []
+    while left:
+        root = left.pop()
+        if abs(root.imag) <= 1e-13 * abs(root):
+            factors.append((1.0, -float(root.real)))
+            continue
+        mate = min(left, key=lambda other: abs(other.conjugate() - root), default=math.inf)
+        if abs(mate.conjugate() - root) > 1e-9 * abs(root):
+            raise InputError(
+                f"the {name} at {root:.9g} has no conjugate, so the filter is not real; add it"
+            )
+        left.remove(mate)
+        square = Fraction(root.real) ** 2 + Fraction(root.imag) ** 2
+        if name == "zero" and abs(square - 1) < 2e-15:
+            square = Fraction(1)
+        factors.append(rounded_quadratic(Fraction(-2 * root.real), square))
+    return factors
+
+
+def _check_stable(poles: list[Factor]) -> None:
+    roots = [root for factor in poles for root in quadratic_roots(*padded(factor))]
+    if roots:
+        check_pole(max(roots, key=abs))
+
+
+def _assemble(zeros: list[Factor], poles: list[Factor], gain: Fraction, fs: float) -> Design:
+    fs = positive_number("fs", fs)
+    _check_stable(poles)
+    shared = Counter(zeros) & Counter(poles)
+    zeros, poles = (list((Counter(factors) - shared).elements()) for factors in (zeros, poles))
+    if not poles:
+        raise _no_poles()
+    order, taps = (sum(len(factor) - 1 for factor in factors) for factors in (poles, zeros))
+    if max(order, taps) > 2 * MAX_SECTIONS:
+        check_count(math.ceil(max(order, taps) / 2))
+    rows = pair(zeros, poles)
+    check_count(len(rows))
+
+    for side in (1, -1):
+        # With every zero at one end, give each section gain 1 at the other, as the families do:
+        # that is exact, and the cheapest structures rely on it.
+        if set(zeros) == {(1.0, side)}:
+            for row in rows:
+                scale = math.fsum(row[3:] * (1, side, 1)) / math.fsum(row[:3] * (1, side, 1))
+                row[:3] *= scale
+                gain /= Fraction(scale)
+    # The gain goes where multiplying by it is exact, or else where its rounding matters least.
+    harmless = max(rows, key=_gain_tolerance)
+    exponent = gain.numerator.bit_length() - gain.denominator.bit_length()
+    exponent = 0 if abs(exponent) <= 2 else exponent
+    harmless[:3] *= float(gain / Fraction(2) ** exponent)
+    shares = np.diff(np.rint(np.linspace(0, exponent, len(rows) + 1))).astype(int)
+    rows[:, :3] = np.ldexp(rows[:, :3], shares[:, None])
+    sections = f"{len(rows)} section{'s' * (len(rows) > 1)}"
+    return Design.from_rows(arrange(rows), fs, f"Imported filter, order {order}, {sections}")
+
+
+def _gain_tolerance(row: Array) -> float:
+    sizes = np.abs(row[:3]) / np.abs(row[:3]).max()
+    return math.inf if set(sizes) <= {0, 0.5, 1} else 1 + row[5] - abs(row[4])

@@ -1,0 +1,91 @@
+"""Factors of a transfer function, paired into second-order sections."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from .response import quadratic_roots
+from .sections import Array, rounded_quadratic
+
+# A polynomial in z⁻¹ of the first or second order. It starts with 1, unless it is the delay.
+Factor = tuple[float, ...]
+DELAY: Factor = (0.0, 1.0)
+
+
+def padded(factor: Factor) -> Factor:
+    """The three coefficients of a factor."""
+    return (*factor, 0.0, 0.0)[:3]
+
+
+def _product(first: Factor, second: Factor) -> Factor:
+    if len(first) == len(second) == 2 and first[0] == second[0] == 1:
+        x, y = Fraction(first[1]), Fraction(second[1])
+        return rounded_quadratic(x + y, x * y)
+    return tuple(np.convolve(first, second).tolist())
+
+
+def _places(factor: Factor) -> list[complex]:
+    """Each root as log s, lowest frequency first: there, nearness means the same at any cutoff."""
+    places = []
+    for root in quadratic_roots(*padded(factor)):
+        level = math.log(max(abs(root - 1), 1e-30) / max(abs(root + 1), 1e-30))
+        places.append(complex(level, abs(np.angle((root - 1) * (root + 1).conjugate()))))
+    return sorted(places, key=lambda place: place.real)
+
+
+def _denominators(poles: Sequence[Factor]) -> list[Factor]:
+    """Join real poles, the sharpest with the dullest, where one section holds both accurately."""
+    joined = [factor for factor in poles if len(factor) == 3]
+    single = sorted((factor for factor in poles if len(factor) == 2), key=lambda f: abs(f[1]))
+    while single:
+        factor = single.pop()
+        if single and (1 - abs(factor[1])) * (1 - abs(single[0][1])) > 1e-8:
+            factor = _product(factor, single.pop(0))
+        joined.append(factor)
+    return joined
+
+
+def pair(zeros: Sequence[Factor], poles: Sequence[Factor]) -> Array:
+    """Give each pole its nearest zeros. Those left over get sections with no poles."""
+    denominators = _denominators(poles)
+    numerators: list[Factor] = [(1.0,)] * len(denominators)
+    free = [_places(factor) for factor in denominators]
+    waiting = dict(enumerate(zeros))
+    places = [_places(factor) for factor in zeros]
+
+    def give(zero: int, section: int) -> None:
+        numerators[section] = _product(numerators[section], waiting.pop(zero))
+
+    couples = [
+        (abs(mine[0] - theirs[0]) + abs(mine[1] - theirs[1]), zero, section)
+        for zero, mine in enumerate(places)
+        for section, theirs in enumerate(free)
+        if len(mine) == len(theirs) == 2
+    ]
+    for _, zero, section in sorted(couples):
+        if zero in waiting and free[section]:
+            give(zero, section)
+            free[section] = []
+
+    singles = [
+        (abs(mine[0] - place), zero, section, slot)
+        for zero, mine in enumerate(places)
+        for section, theirs in enumerate(free)
+        for slot, place in enumerate(theirs)
+        if len(zeros[zero]) == 2 and mine
+    ]
+    taken = set()
+    for _, zero, section, slot in sorted(singles):
+        if zero in waiting and (section, slot) not in taken:
+            give(zero, section)
+            taken.add((section, slot))
+
+    for zero in sorted(waiting, key=lambda index: -len(zeros[index])):
+        room = [k for k, held in enumerate(numerators) if len(held) + len(zeros[zero]) <= 4]
+        if not room:
+            numerators.append((1.0,))
+            denominators.append((1.0,))
+        give(zero, room[0] if room else -1)
+    return np.array([padded(b) + padded(a) for b, a in zip(numerators, denominators, strict=True)])

@@ -1,0 +1,150 @@
+"""Second-order sections in float64: what they can hold, and their order and gain in a cascade."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from .response import UnitCircle, feature_grid, quadratic_roots
+
+MAX_SECTIONS = 32
+MIN_POLE_GAP = 1e-10
+MAX_DEVIATION = 1e-3  # of the peak gain, which is 0.009 dB there
+MAX_COEFFICIENT = 1e100
+
+Array = NDArray[np.float64]
+
+
+def numbers(name: str, value: Any, dtype: type = float) -> NDArray[Any]:
+    """Return `value` as a fresh array, or refuse it by `name` unless it is all finite numbers."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "iufcO":
+            raise TypeError
+        with np.errstate(all="ignore"):
+            array = array.astype(complex)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} is not an array of numbers with rows of one length") from None
+    if not np.all(np.abs(array) < MAX_COEFFICIENT):
+        raise InputError(
+            f"{name} holds NaN, infinity or a value past {MAX_COEFFICIENT:g}; give finite numbers"
+        )
+    if dtype is float and array.imag.any():
+        raise InputError(f"{name} holds complex numbers; only real filters can be built")
+    return array.real.copy() if dtype is float else array
+
+
+def rounded_quadratic(c1: Fraction, c2: Fraction) -> tuple[float, float, float]:
+    """Round 1 + c1·z⁻¹ + c2·z⁻² so that its value at the nearer of z = ±1 moves least.
+
+    That value sets the frequency of roots near ±1. c2 has the finer steps there, so it takes up
+    the rounding error of c1.
+    """
+    first = float(c1)
+    if 1 < abs(first) < 2 and c2 < 1:
+        c2 += abs(Fraction(first)) - abs(c1)
+    return 1.0, first, float(c2)
+
+
+def check_pole(pole: complex) -> None:
+    """Refuse a pole that is outside the unit circle, on it or too near it."""
+    gap = 1 - abs(pole)
+    if gap >= MIN_POLE_GAP:
+        return
+    place = f"{pole.real:.12g}" + (f" ± {abs(pole.imag):.12g}j" if pole.imag else "")
+    if gap <= 0:
+        raise InputError(
+            f"the filter is unstable: its pole at z = {place} has radius {abs(pole):.12g}, and "
+            "every pole must lie inside the unit circle; check the signs of the denominator and "
+            "that no digits were lost"
+        )
+    raise InputError(
+        f"the pole at z = {place} is within {gap:.2g} of the unit circle, so nearly unstable "
+        f"that it is past the limit of {MIN_POLE_GAP:g}; move it inwards"
+    )
+
+
+def check_count(count: int) -> None:
+    """Refuse a cascade that is too long."""
+    if count > MAX_SECTIONS:
+        raise InputError(
+            f"the filter needs {count} sections and the limit is {MAX_SECTIONS}; lower its order "
+            "or split it into two filters"
+        )
+
+
+def deviation(actual: ArrayLike, intended: ArrayLike) -> float:
+    """The largest difference between two responses, as a share of the intended peak."""
+    return float(np.abs(np.subtract(actual, intended)).max() / np.abs(intended).max())
+
+
+def pole_radius(row: Sequence[float]) -> float:
+    """The radius of the outer pole of a section."""
+    return max(map(abs, quadratic_roots(*row[3:])), default=0.0)
+
+
+def _cut_costs(before: Array, total: Array) -> Array:
+    """Noise power that each cut lets through: (peak gain before it × peak gain after it)²."""
+    log = before.max(axis=-1) + (total - before).max(axis=-1) - total.max()
+    return np.exp(2 * np.minimum(log, 300))
+
+
+def _least(costs: Array) -> int:
+    """The first of the lowest costs, so that rounding noise never decides a tie."""
+    return int(np.argmax(costs <= costs.min() * (1 + 1e-6)))
+
+
+def _best_order(logs: Array) -> list[int]:
+    """Grow the cascade greedily, then move single sections for as long as that helps."""
+    total = logs.sum(axis=0)
+    order: list[int] = []
+    left = list(range(len(logs)))
+    while left:
+        order.append(left.pop(_least(_cut_costs(logs[order].sum(axis=0) + logs[left], total))))
+    for _ in range(4):
+        start = list(order)
+        for section in start:
+            place = order.index(section)
+            order.remove(section)
+            partial = np.vstack([np.zeros_like(total), np.cumsum(logs[order], axis=0)])
+            ahead = np.cumsum(_cut_costs(partial, total))
+            behind = np.cumsum(_cut_costs(partial + logs[section], total)[::-1])[::-1]
+            costs = ahead + behind
+            order.insert(_least(costs) if costs.min() < 0.99 * costs[place] else place, section)
+        if order == start:
+            break
+    return order
+
+
+def arrange(sos: ArrayLike) -> Array:
+    """Order sections for the least rounding noise, and keep every partial gain moderate.
+
+    A word between two sections needs range for the peak gain before it and precision for the
+    peak gain after it, so the order keeps their product low. Gain moves only by powers of two,
+    which is exact, and only where a partial cascade would be far from its share.
+    """
+    rows = np.array(sorted(np.asarray(sos, dtype=float).tolist(), key=pole_radius))
+    circle = UnitCircle(feature_grid(rows))
+    logs = np.log(np.maximum([np.abs(circle.cascade([row])) for row in rows], 1e-300))
+    order = _best_order(logs)
+    if order[0] > order[-1]:  # both directions cost the same: end on the sharper section
+        order.reverse()
+    rows = rows[order]
+    peaks = np.cumsum(logs[order], axis=0).max(axis=1) / np.log(2)
+    if abs(peaks[-1]) > 100:
+        raise InputError(
+            f"the filter's peak gain is {6.0206 * peaks[-1]:.0f} dB and the limit is ±600 dB; "
+            "check that its gain is included, once"
+        )
+    moved = 0
+    for index, peak in enumerate(peaks):
+        excess = peak + moved - peaks[-1] * (index + 1) / len(rows)
+        shift = 0 if -2 <= excess <= 4 else -round(excess)
+        if index == len(rows) - 1:
+            shift = -moved
+        rows[index, :3] = np.ldexp(rows[index, :3], shift)
+        moved += shift
+    return rows + 0.0  # no negative zeros
