@@ -2,6 +2,7 @@
 
 FAMILIES = ("butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel")
 MATCHES = ("passband", "stopband", "corner")
+SIGNS = ("standard", "negated")
 ROUNDINGS = ("nearest-even", "half-up", "half-away", "floor", "ceiling", "toward-zero")
 OVERFLOWS = ("saturate", "wrap")
 STRUCTURES = ("df1", "df2t", "delta", "lookahead")
@@ -10,3 +11,4 @@ SCHEDULES = ("parallel", "serial")
 MULTIPLIERS = ("dsp", "lut")
 TARGETS = ("ecp5", "ice40", "xilinx", "gowin", "intel")
 SIMULATORS = ("amaranth", "icarus", "verilator")
+STIMULI = ("impulse", "step", "tone", "chirp", "noise")

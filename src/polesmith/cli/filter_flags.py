@@ -1,0 +1,144 @@
+"""The flags that say which filter is meant, shared by every command."""
+
+import argparse
+import math
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..choices import FAMILIES, MATCHES, SIGNS
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+    from ..fixed.filter import FixedFilter
+
+_BANDS = ("lowpass", "highpass", "bandpass", "bandstop")
+_KEYWORDS = (*_BANDS, "order", "stopband", "passband_db", "stopband_db", "match")
+_FLAGS = ("family", *_KEYWORDS, "coefficients", "signs")
+_FREQUENCY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,4}))?\s*([kmg]?)(?:hz)?", re.I)
+
+
+def frequency(text: str) -> float:
+    """Read ``1900``, ``1.9k``, ``1.9kHz``, ``100MHz`` or ``1e6`` as Hz, for argparse."""
+    found = _FREQUENCY.fullmatch(text.strip())
+    if found and found[3] == "m":
+        raise argparse.ArgumentTypeError(
+            f"{text!r} could be mega or milli; write M for megahertz, or a plain number of Hz"
+        )
+    value = math.nan
+    if found:
+        # One conversion from text, so that 1.9k is exactly 1900.
+        power = int(found[2] or 0) + {"": 0, "k": 3, "m": 6, "g": 9}[found[3].lower()]
+        value = float(f"{found[1]}e{power}")
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a frequency above zero; write one like 1900, 1.9k, 1.9kHz or 1e6"
+        )
+    return value
+
+
+def add_filter_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that design a filter, read one from files, or load a saved one."""
+    add = parser.add_argument_group("filter (frequencies in Hz, or as 1.9k, 100MHz)").add_argument
+    one: dict[str, Any] = {"type": frequency, "metavar": "F"}
+    two: dict[str, Any] = {"type": frequency, "metavar": ("LO", "HI"), "nargs": 2}
+    add("--fs", **one, help="sample rate")
+    add("--lowpass", **one, help="pass below F")
+    add("--highpass", **one, help="pass above F")
+    add("--bandpass", **two, help="pass between LO and HI")
+    add("--bandstop", **two, help="pass below LO and above HI")
+    add("--order", type=int, metavar="N", help="1 to 32; a band filter has twice as many poles")
+    add(
+        "--stopband",
+        **one,
+        nargs="+",
+        help="instead of --order: where the stopband begins (two edges for a band filter)",
+    )
+    add("--passband-db", type=float, metavar="DB", help="most loss in the passband, or its ripple")
+    add("--stopband-db", type=float, metavar="DB", help="least loss in the stopband")
+    add("--match", choices=MATCHES, help="the edge to meet exactly (default: passband)")
+    add(
+        "--family", choices=FAMILIES, metavar="NAME", help=f"{', '.join(FAMILIES)} (default: first)"
+    )
+
+    add = parser.add_argument_group("or a filter from a file").add_argument
+    add(
+        "--coefficients",
+        nargs="+",
+        metavar="FILE",
+        help="sections or polynomials from SciPy, MATLAB, pyfda or REW; needs --fs",
+    )
+    add(
+        "--signs",
+        choices=SIGNS,
+        help="how a five-column file stores a1 and a2: as SciPy does, or negated as CMSIS-DSP does",
+    )
+    add("--load", metavar="NAME.json", help="a design that generate or sweep saved")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _refuse_beside(flag: str, args: argparse.Namespace, names: tuple[str, ...]) -> None:
+    if extra := _given(args, names):
+        raise InputError(f"{flag} gives the whole filter; leave out {', '.join(map(_flag, extra))}")
+
+
+def design_from(args: argparse.Namespace) -> "Design":
+    """The filter that the flags design or read. ``--load`` is not looked at."""
+    if not _given(args, (*_BANDS, "coefficients")):
+        raise InputError(
+            "no filter is given; use --lowpass, --highpass, --bandpass, --bandstop or "
+            "--coefficients, as in: --lowpass 1k --order 4 --fs 48k"
+        )
+    if args.fs is None:
+        raise InputError("the sample rate is missing; give --fs, as in --fs 48k")
+    if args.coefficients:
+        from ..design.coefficient_files import read_coefficients
+
+        _refuse_beside("--coefficients", args, ("family", *_KEYWORDS))
+        design = read_coefficients(*args.coefficients, fs=args.fs, signs=args.signs)
+        print(f"read {design.description}", file=sys.stderr)
+        return design
+    if args.signs:
+        raise InputError("--signs applies only to --coefficients; leave it out")
+
+    from ..design import families
+
+    return getattr(families, args.family or "butterworth")(fs=args.fs, **_given(args, _KEYWORDS))
+
+
+def loaded_from(args: argparse.Namespace) -> "FixedFilter":
+    """The saved design that ``--load`` names, refusing filter flags that it would override."""
+    from ..fixed.saved import load
+
+    _refuse_beside("--load", args, _FLAGS)
+    fixed = load(args.load)
+    if args.fs not in (None, fixed.fs):
+        raise InputError(f"{args.load} was designed for fs {fixed.fs:.10g} Hz; leave out --fs")
+    return fixed
+
+
+def flag_words(args: argparse.Namespace, names: tuple[str, ...]) -> list[str]:
+    """Those of the named flags that were given, as words that read back to the same values."""
+    words = []
+    for name, value in _given(args, names).items():
+        words.append(_flag(name))
+        for item in value if isinstance(value, list) else [value]:
+            words.append(repr(item).removesuffix(".0") if isinstance(item, float) else str(item))
+    return words
+
+
+def filter_words(args: argparse.Namespace) -> list[str]:
+    """The flags that give this filter again, in one order and with no folders in file names."""
+    bare = argparse.Namespace(**vars(args))
+    bare.load = args.load and Path(args.load).name
+    bare.coefficients = args.coefficients and [Path(path).name for path in args.coefficients]
+    return flag_words(bare, ("load", *_FLAGS, "fs"))

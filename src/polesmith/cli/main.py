@@ -1,0 +1,102 @@
+"""The ``polesmith`` command: its parser, and how every outcome becomes an exit status."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec  # TEMPORARY
+from typing import Any, NoReturn
+
+from ..errors import InputError, PolesmithWarning, ToolError
+from ..version import __version__
+from .output import PLAIN_TEXT
+
+_COMMANDS = ("design", "generate", "simulate", "synth", "sweep", "report", "retune")
+
+_EPILOG = """\
+examples:
+  polesmith design --lowpass 1900 --stopband 16150 --passband-db 3 --stopband-db 23 --fs 45220
+  polesmith generate --lowpass 1.9k --order 4 --fs 48k --name lp --out build
+  polesmith simulate --highpass 300 --order 5 --fs 48k --input speech.wav --output filtered.wav
+  polesmith sweep --lowpass 2500 --order 6 --fs 48k --coefficient-bits 10:29 --out sweep
+
+`polesmith COMMAND --help` lists the flags of a command.
+Exit status: 0 done, 1 a check or a tool failed, 2 bad input.
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    """The parser of every command. An abbreviation would break as soon as a flag was added."""
+
+    def __init__(self, **options: Any) -> None:
+        options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        super().__init__(**{**options, "allow_abbrev": False})
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}\nSee `{self.prog} --help`.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser for all commands."""
+    parser = _Parser(
+        prog="polesmith",
+        description="Fixed-point IIR filters for FPGAs: from a specification to verified Verilog.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"polesmith {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        if find_spec(f".{command}", __package__):  # TEMPORARY
+            import_module(f".{command}", __package__).add_parser(subparsers)
+    return parser
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if "run" not in args:
+        print(f"{parser.format_help()}\nerror: name a command", file=sys.stderr)
+        return 2
+
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, PolesmithWarning):
+            print(f"warning: {message}", file=sys.stderr)
+        else:
+            show_other(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", PolesmithWarning)
+        warnings.showwarning = show
+        return int(args.run(args))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=PLAIN_TEXT)
+    try:
+        status = _run(argv)
+        print(end="", flush=True)
+        return status
+    except (InputError, ToolError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:  # a full disk, for one
+        print(f"error: {error}", file=sys.stderr)
+        return 1
