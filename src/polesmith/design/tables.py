@@ -1,0 +1,279 @@
+"""The one reader of tables of numbers in text, for coefficients and samples alike."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..files import PathLike
+from .text import Brackets, Line, line_batches, split_comment
+
+_SAMPLE = 500  # lines from which a table's layout is judged
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_MEANT_AS_NUMBER = re.compile(r"[^A-Za-z\d]{0,4}\d|#|[+-]?(?:nan|inf|infinity|n/?a|null)$", re.I)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_FRACTION = re.compile(r"-0,|[+-]?\d+,(?:0\d|\d+[eE])")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of numbers: a whole table, or one block of a long one.
+
+    Attributes
+    ----------
+    values : array of shape (rows, columns)
+        All finite, unless gaps were allowed: those are NaN.
+    lines : array of shape (rows,)
+        The line of the file that each row is on.
+    header : tuple of str
+        The name of each column in lower case, or empty if the file has none.
+    whole : bool
+        Whether every number in these rows was written as an integer.
+    """
+
+    values: NDArray[np.float64]
+    lines: NDArray[np.int64]
+    header: tuple[str, ...]
+    whole: bool
+
+
+def _cells(text: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [cell.strip('"') for cell in text.strip().rstrip(";").split()]
+    cells = text.split(separator)
+    if '"' in text and len(text) < csv.field_size_limit():
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1].rstrip(";"):
+        cells.pop()
+    return [*cells[:-1], cells[-1].rstrip("; ")] if cells else []
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _numbers_in(cells: list[str]) -> int:
+    """How many numbers a row of a table holds: none, if it is mostly words."""
+    count = sum(map(_is_number, cells))
+    return count if 2 * count >= sum(map(bool, cells)) else 0
+
+
+class _Layout:
+    """The separator, header and columns of a table, judged from its first lines."""
+
+    def __init__(self, name: str, sample: list[Line], comments: list[Line], gaps: bool) -> None:
+        self._name, self._gaps = name, gaps
+        self.separator = self._separator(sample)
+        rows = [_cells(text, self.separator) for _, text in sample]
+        first = self._first_row(rows)
+        self.first_line = sample[first][0]
+        body = rows[first:]
+        self._width = max(map(len, body)) if gaps else len(body[0])
+        # Columns that never hold a number are spacing, labels or notes.
+        self._columns = [
+            k for k in range(self._width) if any(k < len(r) and _is_number(r[k]) for r in body)
+        ]
+        self._notes = self._columns[-1] + 1 < max(map(len, body)) and not any(
+            _MEANT_AS_NUMBER.match(cell) for row in body for cell in row[self._columns[-1] + 1 :]
+        )
+        for k in range(self._width):
+            if k not in self._columns and all(
+                k < len(row) and _MEANT_AS_NUMBER.match(row[k]) for row in body
+            ):
+                self._columns = sorted([*self._columns, k])  # to be refused, not skipped
+        self._check_grouping(sample[first:], body)
+        for (number, _), cells in zip(sample[:first], rows, strict=False):
+            self._check_title(number, cells)
+        remarks = [_cells(text, self.separator) for n, text in comments if n < self.first_line]
+        self.header = self._header(rows[:first][::-1] + remarks[-1:])
+
+    def _fail(self, number: int, cause: str) -> InputError:
+        return InputError(f"{self._name}, line {number}: {cause}")
+
+    def _separator(self, sample: list[Line]) -> str | None:
+        def score(separator: str | None) -> tuple[int, int]:
+            counts = [_numbers_in(_cells(text, separator)) for _, text in sample]
+            return sum(map(bool, counts)), sum(counts)
+
+        texts = [text for _, text in sample]
+        options = [mark for mark in ";\t|" if any(mark in text for text in texts)]
+        plain = max([*options, None], key=score)
+        pairs = [line for line in sample if "," in line[1] and _is_number(line[1].strip())]
+        if not pairs or score(plain)[0] < score(",")[0] or score(plain)[1] > score(plain)[0]:
+            return max([*options, ",", None], key=score)
+        # Lines like 0,5 are one number or two.
+        if any(_FRACTION.match(text.strip()) for _, text in pairs):
+            return None
+        if any("," in text and not _numbers_in(_cells(text, ",")) for text in texts):
+            return ","
+        if any(abs(float(text.split(",")[0] or 2)) > 1 for _, text in pairs):
+            return ","
+        if len(pairs) < sum(_is_number(text.strip()) for text in texts):
+            return None
+        raise self._fail(
+            pairs[0][0],
+            f"{pairs[0][1].strip()!r} could be one number with a decimal comma or two columns; "
+            "use a decimal point, or add a header with a name for each column",
+        )
+
+    def _first_row(self, rows: list[list[str]]) -> int:
+        """Where the table starts: at the first row of only numbers, or of the usual pattern."""
+        patterns = [tuple(k for k, cell in enumerate(row) if _is_number(cell)) for row in rows]
+        found = [pattern for pattern, row in zip(patterns, rows, strict=True) if _numbers_in(row)]
+        if not found:
+            raise _no_numbers(self._name)
+        usual = max(dict.fromkeys(reversed(found)), key=found.count)
+        return next(
+            index
+            for index, (pattern, row) in enumerate(zip(patterns, rows, strict=True))
+            if pattern == usual or (pattern and len(pattern) == sum(map(bool, row)))
+        )
+
+    def _check_title(self, number: int, cells: list[str]) -> None:
+        """A damaged first row must not pass for a title, nor MATLAB's common factor."""
+        meant = sum(bool(_MEANT_AS_NUMBER.match(cell)) for cell in cells)
+        factor = " ".join(cells).endswith("*") and _MEANT_AS_NUMBER.match(cells[0])
+        if factor:
+            raise self._fail(
+                number, "a common factor hides digits; print the matrix with mat2str(x, 17)"
+            )
+        if 2 * meant >= len(cells) and (len(cells) == self._width or meant > 2):
+            bad = next((cell for cell in cells if not _is_number(cell)), "")
+            raise self._fail(
+                number,
+                f"{bad[:40]!r} is not a finite number; correct it, or start the line with # "
+                "if it is a title",
+            )
+
+    def _check_grouping(self, lines: list[Line], rows: list[list[str]]) -> None:
+        commas = [
+            (number, row[k])
+            for (number, _), row in zip(lines, rows, strict=True)
+            for k in self._columns
+            if k < len(row) and "," in row[k]
+        ]
+        if commas and self.separator != ";" and all(_GROUPED.fullmatch(c) for _, c in commas):
+            raise self._fail(
+                commas[0][0],
+                f"the comma in {commas[0][1]!r} could mark decimals or thousands; "
+                "save the numbers with a decimal point and no grouping",
+            )
+
+    def _header(self, candidates: list[list[str]]) -> tuple[str, ...]:
+        for cells in candidates:
+            if len(cells) == self._width or (self._notes and len(cells) > self._columns[-1]):
+                return tuple(cells[k].strip("'").lower() for k in self._columns)
+        return ()
+
+    def parse(self, lines: Iterable[Line]) -> Table:
+        """Read rows one cell at a time, naming the line of any that is wrong."""
+        values, numbers, whole = [], [], True
+        for number, text in lines:
+            cells = _cells(text, self.separator)
+            if self._notes:
+                cells = cells[: self._columns[-1] + 1]
+            picked = [cells[k] if k < len(cells) else "" for k in self._columns]
+            row = [self._value(number, cell) for cell in picked]
+            if len(cells) > self._width or (not self._gaps and "" in picked):
+                raise self._fail(
+                    number,
+                    f"{sum(map(bool, cells))} values, where line {self.first_line} has "
+                    f"{len(picked)}; give every row the same columns, with no cell empty",
+                )
+            whole = whole and all(cell.lstrip("+-").isdigit() for cell in picked)
+            values.append(row)
+            numbers.append(number)
+        array = np.array(values, dtype=float).reshape(-1, len(self._columns))
+        return Table(array, np.array(numbers, dtype=np.int64), self.header, whole)
+
+    def _value(self, number: int, cell: str) -> float:
+        if not cell:
+            return math.nan
+        if _is_number(cell):
+            value = float(cell.replace(",", ".").lower().replace("d", "e"))
+            if math.isfinite(value):
+                return value
+        raise self._fail(
+            number,
+            f"{cell[:40]!r} is not a finite number; correct it, or start the line with # to skip it",
+        )
+
+    def parse_quickly(self, start: int, lines: list[str]) -> Table | None:
+        """Read a batch of plain numbers at NumPy's speed. None if it holds anything else."""
+        text = "\n".join(lines)
+        if self.separator != "," and "," in text:
+            text = text.replace(",", ".")
+            lines = text.split("\n")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")
+                values = np.loadtxt(lines, delimiter=self.separator, comments=None, ndmin=2)
+        except (ValueError, UserWarning):
+            return None
+        plain = len(self._columns) == self._width and values.shape == (len(lines), self._width)
+        if not plain or not np.isfinite(values).all():
+            return None
+        whole = not any(mark in text for mark in ".eE")
+        return Table(values, np.arange(start, start + len(lines)), self.header, whole)
+
+
+def _no_numbers(name: str) -> InputError:
+    return InputError(
+        f"{name} holds no rows of numbers; give a table separated by commas, tabs, spaces or "
+        "semicolons"
+    )
+
+
+def _content(lines: Iterable[Line], comments: list[Line]) -> Iterator[Line]:
+    for number, line in lines:
+        content, comment = split_comment(line)
+        if content:
+            yield number, content
+        elif comment and len(comments) < _SAMPLE:
+            comments.append((number, comment))
+
+
+def _tables(batches: Iterator[tuple[int, list[str]]], name: str, gaps: bool) -> Iterator[Table]:
+    brackets = Brackets(name)
+    comments: list[Line] = []
+    head: list[Line] = []
+    for start, lines in batches:
+        head += brackets.rows(_content(enumerate(lines, start), comments))
+        if len(head) >= _SAMPLE:
+            break
+    else:
+        brackets.finish()
+    layout = _Layout(name, head[:_SAMPLE], comments, gaps)
+    yield layout.parse(line for line in head if line[0] >= layout.first_line)
+    for start, lines in batches:
+        table = None if brackets.depth else layout.parse_quickly(start, lines)
+        table = table or layout.parse(brackets.rows(_content(enumerate(lines, start), comments)))
+        if len(table.values):
+            yield table
+    brackets.finish()
+
+
+def parse_table(lines: list[str], name: str, *, start: int = 1, gaps: bool = False) -> Table:
+    """Read decoded lines, the first of them number `start`, as one table. `gaps` may be empty."""
+    (table,) = _tables(iter([(start, lines)]), name, gaps)
+    return table
+
+
+def read_blocks(path: PathLike) -> Iterator[Table]:
+    """Read a table of any length in bounded memory: at least one block, all of one width.
+
+    Titles, comments, empty rows and columns of labels are passed over. Anything else that is not
+    a finite number raises `InputError`, naming the line.
+    """
+    try:
+        with open(path, "rb") as file:
+            yield from _tables(line_batches(file, str(path)), str(path), gaps=False)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None

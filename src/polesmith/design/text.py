@@ -1,0 +1,150 @@
+"""Text files as people save them: any encoding and line end, comments, pasted brackets."""
+
+import codecs
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+from ..errors import InputError
+
+MAX_LINE = 1 << 24
+_CHUNK = 1 << 18
+
+# A line and its number, counted from 1.
+Line = tuple[int, str]
+
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f\u202a\u202c\x1a")
+)
+# A spreadsheet's #N/A or #DIV/0! stands where a number was: it is no comment.
+_COMMENT = re.compile(r'#(?!N/A|NV\b|[A-Z/0]+[!?])|(?<![^\s,;\]"])%|//|/\*')
+_RULE = re.compile(r'[\s,;|"]*|```\w*|(?=.*[-=_*]{3})[-=_*+|:,;\s]+')
+_OPENING = re.compile(r"(?:[^=]{1,80}=)?\s*(?:[\w.]*array\()?\s*(?=[\[{]\s*(?:[-+.\d\[{]|np\.|$))")
+_DECORATION = re.compile(r"np\.float\d+\(|(?<=[\d.])[fF]\b|\)")
+
+
+def _windows_bytes(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Digits are the same in every code page, so the choice of one can only garble titles.
+codecs.register_error("polesmith-windows", _windows_bytes)
+
+
+def _encoding(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8-sig"
+
+
+def line_batches(file: BinaryIO, name: str) -> Iterator[tuple[int, list[str]]]:
+    """Decode a file a piece at a time. Yield each piece's first line number and its lines."""
+    data = file.read(_CHUNK)
+    encoding = _encoding(data[:4096])
+    errors = "polesmith-windows" if encoding == "utf-8-sig" else "replace"
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+    number, unfinished = 1, ""
+    while True:
+        text = unfinished + decoder.decode(data, final=not data)
+        if "\0" in text:
+            line = number + text.count("\n", 0, text.index("\0"))
+            raise InputError(f"{name}, line {line}: binary data, not text; save the file as CSV")
+        lines = text.split("\n")
+        unfinished = lines.pop() if data else ""
+        if len(unfinished) > MAX_LINE:
+            raise InputError(
+                f"{name}, line {number + len(lines)}: longer than the limit of "
+                f"{MAX_LINE >> 20} MB; write one row a line"
+            )
+        if lines:
+            yield number, lines
+        if not data:
+            return
+        number += len(lines)
+        data = file.read(_CHUNK)
+
+
+def split_comment(line: str) -> tuple[str, str]:
+    """A line's content, empty if it is only separators or a rule, and its comment."""
+    if not line.isascii() or "\x1a" in line:
+        # Superscripts would fold into plain digits, and 10⁻³ or 2² into other numbers.
+        line = "".join(
+            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in line
+        ).translate(_LOOKALIKES)
+    found = _COMMENT.search(line)
+    content, comment = (line[: found.start()], line[found.end() :]) if found else (line, "")
+    content = content.rstrip().lstrip(" ")
+    return "" if _RULE.fullmatch(content.lstrip()) else content, comment.strip()
+
+
+class Brackets:
+    """Turns matrices pasted from MATLAB, NumPy or C into one line a row. Other lines pass."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.depth = 0
+        self._opened = 0
+        self._row: list[Line] = []
+        self._rows: list[Line] = []
+        self._wrapped = False  # whether the open bracket may be one vector over several lines
+
+    def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
+        """Feed the next lines, free of comments."""
+        for number, text in lines:
+            if not self.depth:
+                opening = _OPENING.match(text) if "[" in text or "{" in text else None
+                if opening is None:
+                    yield number, text
+                    continue
+                text, self._opened = text[opening.end() :], number
+            yield from self._scan(number, _DECORATION.sub("", text))
+
+    def finish(self) -> None:
+        """Refuse a matrix that was cut short."""
+        if self.depth:
+            raise InputError(
+                f"{self._name}, line {self._opened}: this bracket is never closed; "
+                "paste the whole matrix"
+            )
+
+    def _scan(self, number: int, text: str) -> Iterator[Line]:
+        continued = text.endswith("...") and text.strip() != "..."
+        for part in re.split(r"([\[\]{};])", text.removesuffix("...") if continued else text):
+            if part in ("[", "{"):
+                self._end_row()
+                self._wrapped = part == "[" and not self.depth
+                self.depth += 1
+            elif part in ("]", "}", ";"):
+                self._end_row()
+                self._wrapped &= part != ";"
+                self.depth = max(0, self.depth - (part != ";"))
+                if not self.depth or not self._wrapped:
+                    yield from self._flush()
+            elif part.strip(" \t,") and (self.depth or "dtype" not in part):
+                self._row.append((number, part.strip()))
+        # Inside one pair of brackets MATLAB ends a row with the line, unless it is continued.
+        if self.depth <= 1 and not continued and not (self._wrapped and text.endswith(",")):
+            self._end_row()
+
+    def _end_row(self) -> None:
+        if self._row:
+            self._rows.append((self._row[0][0], " ".join(text for _, text in self._row)))
+            self._row = []
+
+    def _flush(self) -> list[Line]:
+        rows, self._rows = self._rows, []
+        widths = [len(text.split()) for _, text in rows]
+        if self._wrapped and len(rows) > 1 and widths[-1] < min(widths[:-1]):
+            return [(rows[0][0], " ".join(text for _, text in rows))]  # NumPy wrapped a vector
+        return rows
