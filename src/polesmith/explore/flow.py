@@ -6,7 +6,6 @@ import hashlib
 import json
 import re
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -19,7 +18,7 @@ from ..tools import cache_folder, run_tool, tool_failure
 from ..version import __version__
 from .devices import Device
 from .timing import Json, clock_timing
-from .toolchain import find_fpga_tool, tool_version
+from .toolchain import Remaining, find_fpga_tool, tool_version
 from .wrapper import TOP, register_ports
 
 if TYPE_CHECKING:
@@ -55,12 +54,11 @@ def run_flow(
     ports: Sequence[Port],
     device: Device,
     seeds: Sequence[int],
-    timeout: float,
+    remaining: Remaining,
 ) -> tuple[list[Run], list[str]]:
     """Return one run a seed (one in all if `device` is not placed), and the tools' versions."""
-    deadline = time.monotonic() + timeout
     tools = [find_fpga_tool(name) for name in ("yosys", *device.nextpnr[:1])]
-    versions = [tool_version(tool, deadline) for tool in tools]
+    versions = [tool_version(tool, remaining) for tool in tools]
 
     sources = {"core.v": verilog}
     jobs: list[list[str]] = [[]]
@@ -83,10 +81,10 @@ def run_flow(
                 if netlist is None:
                     write_files({folder / name: text for name, text in sources.items()})
                     command = [tools[0], "-q", "-p", script]
-                    run_tool(command, cwd=folder, timeout=deadline - time.monotonic())
+                    run_tool(command, cwd=folder, timeout=remaining())
                     netlist = json.loads((folder / "netlist.json").read_bytes())["modules"][top]
                 if device.nextpnr:
-                    run = _place([tools[1], *options], folder, netlist, device, deadline)
+                    run = _place([tools[1], *options], folder, netlist, device, remaining)
                 else:
                     run = Run(_count_cells(netlist))
                 write_files({entry: json.dumps(asdict(run))})
@@ -130,9 +128,11 @@ def _count_cells(netlist: Json) -> dict[str, int]:
     )
 
 
-def _place(command: list[str], folder: Path, netlist: Json, device: Device, deadline: float) -> Run:
+def _place(
+    command: list[str], folder: Path, netlist: Json, device: Device, remaining: Remaining
+) -> Run:
     command = [*command, "--json", "netlist.json", "--report", "report.json"]
-    finished = run_tool(command, cwd=folder, timeout=deadline - time.monotonic(), check=False)
+    finished = run_tool(command, cwd=folder, timeout=remaining(), check=False)
     if finished.returncode:
         if reason := shortage(finished.stdout):
             raise ToolError(

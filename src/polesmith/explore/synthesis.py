@@ -12,6 +12,7 @@ from ..choices import TARGETS
 from ..errors import InputError, one_of, positive_number, whole_number
 from .devices import DEVICES
 from .flow import run_flow
+from .toolchain import time_limit
 
 if TYPE_CHECKING:
     from ..hdl.core import Core
@@ -132,7 +133,8 @@ def synthesize_verilog(
     if not re.fullmatch(r"[A-Za-z_]\w*", top, re.ASCII):
         raise InputError(f"top is {top!r}; give the name of a Verilog module")
     seeds = _checked_seeds(seeds)
-    runs, tools = run_flow(verilog, top, ports, device, seeds, positive_number("timeout", timeout))
+    with time_limit(positive_number("timeout", timeout)) as remaining:
+        runs, tools = run_flow(verilog, top, ports, device, seeds, remaining)
 
     median = sorted(runs, key=lambda run: run.mhz or 0)[(len(runs) - 1) // 2]
     resources = device.resources(median.cells)

@@ -4,6 +4,8 @@ import os
 import re
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import filelock
@@ -11,6 +13,25 @@ import platformdirs
 
 from ..errors import PolesmithWarning, ToolError
 from ..tools import cache_folder, find_tool, run_tool
+
+#: Returns the seconds that are left.
+Remaining = Callable[[], float]
+
+_LONGEST_WAIT = 2e6  # seconds; the system counts them as 32-bit milliseconds
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[Remaining]:
+    """Share one limit among several tools, and say how to raise it if it stops one."""
+    deadline = time.monotonic() + min(seconds, _LONGEST_WAIT)
+    try:
+        yield lambda: max(deadline - time.monotonic(), 0)
+    except (ToolError, filelock.Timeout):
+        if time.monotonic() < deadline:
+            raise
+        raise ToolError(
+            f"the tools were stopped at the time limit of {seconds:g} s; give a longer timeout"
+        ) from None
 
 
 def tool_variable(name: str) -> str:
@@ -44,16 +65,13 @@ def warn_of_first_call(path: str) -> None:
         )
 
 
-def tool_version(path: str, deadline: float) -> str:
-    """Return the version of Yosys or nextpnr. `deadline` is a `time.monotonic` value."""
+def tool_version(path: str, remaining: Remaining) -> str:
+    """Return the version of Yosys or nextpnr."""
     warn_of_first_call(path)
     # YoWASP writes its compiled code in place, so two first calls at once can crash each other.
     lock = cache_folder("locks") / f"{Path(path).name}.lock"
-    try:
-        with filelock.FileLock(lock, timeout=max(deadline - time.monotonic(), 0)):
-            output = run_tool([path, "-V"], timeout=deadline - time.monotonic()).stdout
-    except filelock.Timeout:
-        raise ToolError(f"reached the time limit while another run was starting {path}") from None
+    with filelock.FileLock(lock, timeout=remaining()):
+        output = run_tool([path, "-V"], timeout=remaining()).stdout
     match = re.search(r"^Yosys \S+(?: \(git sha1 \w+)?|(?<=\(Version )[^)]+", output, re.MULTILINE)
     if not match:
         raise ToolError(f"{path} is neither Yosys nor nextpnr: `-V` printed {output[:200]!r}")
