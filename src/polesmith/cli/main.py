@@ -6,8 +6,8 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress  # TEMPORARY
 from importlib import import_module
-from importlib.util import find_spec  # TEMPORARY
 from typing import Any, NoReturn
 
 from ..errors import InputError, PolesmithWarning, ToolError
@@ -49,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"polesmith {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:
-        if find_spec(f".{command}", __package__):  # TEMPORARY
+        with suppress(ImportError):  # TEMPORARY
             import_module(f".{command}", __package__).add_parser(subparsers)
     return parser
 

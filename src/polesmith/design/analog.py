@@ -26,7 +26,8 @@ class Section(NamedTuple):
     def at(self, s: ArrayLike) -> NDArray[np.complex128]:
         """Evaluate H(s)."""
         points = np.asarray(s, dtype=complex)
-        return np.polyval(self.numerator, points) / np.polyval(self.denominator, points)
+        top, bottom = (np.polyval(polynomial, points) for polynomial in self)
+        return np.asarray(top / bottom, dtype=complex)
 
 
 class Prototype(NamedTuple):

@@ -37,13 +37,13 @@ def _places(factor: Factor) -> list[complex]:
 
 def _denominators(poles: Sequence[Factor]) -> list[Factor]:
     """Join real poles, the sharpest with the dullest, where one section holds both accurately."""
-    joined = [factor for factor in poles if len(factor) == 3]
+    joined: list[Factor] = [factor for factor in poles if len(factor) == 3]
     single = sorted((factor for factor in poles if len(factor) == 2), key=lambda f: abs(f[1]))
     while single:
-        factor = single.pop()
-        if single and (1 - abs(factor[1])) * (1 - abs(single[0][1])) > 1e-8:
-            factor = _product(factor, single.pop(0))
-        joined.append(factor)
+        last: Factor = single.pop()
+        if single and (1 - abs(last[1])) * (1 - abs(single[0][1])) > 1e-8:
+            last = _product(last, single.pop(0))
+        joined.append(last)
     return joined
 
 

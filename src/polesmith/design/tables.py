@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -12,16 +11,17 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..files import PathLike
-from .text import Brackets, Line, line_batches, split_comment
+from .text import Batches, Brackets, Line, line_batches, split_comment
 
 _SAMPLE = 500  # lines from which a table's layout is judged
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _MEANT_AS_NUMBER = re.compile(r"[^A-Za-z\d]{0,4}\d|#|[+-]?(?:nan|inf|infinity|n/?a|null)$", re.I)
+_TIME = re.compile(r"\d+:\d\d|\d+[-/.]\d+[-/.]\d")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _FRACTION = re.compile(r"-0,|[+-]?\d+,(?:0\d|\d+[eE])")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Rows of numbers: a whole table, or one block of a long one.
 
@@ -59,6 +59,18 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def parse_number(cell: str, name: str, line: int) -> float:
+    """Read one finite number, with a decimal point or comma, or refuse it by file and line."""
+    if _is_number(cell):
+        value = float(cell.replace(",", ".").lower().replace("d", "e"))
+        if math.isfinite(value):
+            return value
+    raise InputError(
+        f"{name}, line {line}: {cell[:40]!r} is not a finite number; "
+        "correct it, or skip the line with #"
+    )
+
+
 def _numbers_in(cells: list[str]) -> int:
     """How many numbers a row of a table holds: none, if it is mostly words."""
     count = sum(map(_is_number, cells))
@@ -85,10 +97,15 @@ class _Layout:
         )
         for k in range(self._width):
             if k not in self._columns and all(
-                k < len(row) and _MEANT_AS_NUMBER.match(row[k]) for row in body
+                k < len(row) and _MEANT_AS_NUMBER.match(row[k]) and not _TIME.match(row[k])
+                for row in body
             ):
                 self._columns = sorted([*self._columns, k])  # to be refused, not skipped
-        self._check_grouping(sample[first:], body)
+        self._decimal_comma = self.separator == ";" or any(
+            "," in cell and _is_number(cell) and not _GROUPED.fullmatch(cell)
+            for row in body
+            for cell in row
+        )
         for (number, _), cells in zip(sample[:first], rows, strict=False):
             self._check_title(number, cells)
         remarks = [_cells(text, self.separator) for n, text in comments if n < self.first_line]
@@ -113,9 +130,10 @@ class _Layout:
             return None
         if any("," in text and not _numbers_in(_cells(text, ",")) for text in texts):
             return ","
-        if any(abs(float(text.split(",")[0] or 2)) > 1 for _, text in pairs):
+        lone = [text.strip() for text in texts if _is_number(text.strip())]
+        if any(text.split(",")[0].lstrip("+-") not in ("0", "1") for text in lone):
             return ","
-        if len(pairs) < sum(_is_number(text.strip()) for text in texts):
+        if len(pairs) < len(lone):
             return None
         raise self._fail(
             pairs[0][0],
@@ -152,20 +170,6 @@ class _Layout:
                 "if it is a title",
             )
 
-    def _check_grouping(self, lines: list[Line], rows: list[list[str]]) -> None:
-        commas = [
-            (number, row[k])
-            for (number, _), row in zip(lines, rows, strict=True)
-            for k in self._columns
-            if k < len(row) and "," in row[k]
-        ]
-        if commas and self.separator != ";" and all(_GROUPED.fullmatch(c) for _, c in commas):
-            raise self._fail(
-                commas[0][0],
-                f"the comma in {commas[0][1]!r} could mark decimals or thousands; "
-                "save the numbers with a decimal point and no grouping",
-            )
-
     def _header(self, candidates: list[list[str]]) -> tuple[str, ...]:
         for cells in candidates:
             if len(cells) == self._width or (self._notes and len(cells) > self._columns[-1]):
@@ -196,26 +200,27 @@ class _Layout:
     def _value(self, number: int, cell: str) -> float:
         if not cell:
             return math.nan
-        if _is_number(cell):
-            value = float(cell.replace(",", ".").lower().replace("d", "e"))
-            if math.isfinite(value):
-                return value
-        raise self._fail(
-            number,
-            f"{cell[:40]!r} is not a finite number; correct it, or start the line with # to skip it",
-        )
+        if not self._decimal_comma and _GROUPED.fullmatch(cell):
+            raise self._fail(
+                number,
+                f"the comma in {cell!r} could mark decimals or thousands; "
+                "save the numbers with a decimal point and no grouping",
+            )
+        return parse_number(cell, self._name, number)
 
     def parse_quickly(self, start: int, lines: list[str]) -> Table | None:
         """Read a batch of plain numbers at NumPy's speed. None if it holds anything else."""
+        if lines and not lines[-1]:
+            lines = lines[:-1]
         text = "\n".join(lines)
-        if self.separator != "," and "," in text:
+        if not text.strip():
+            return None
+        if self._decimal_comma and self.separator != "," and "," in text:
             text = text.replace(",", ".")
             lines = text.split("\n")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")
-                values = np.loadtxt(lines, delimiter=self.separator, comments=None, ndmin=2)
-        except (ValueError, UserWarning):
+            values = np.loadtxt(lines, delimiter=self.separator, comments=None, ndmin=2)
+        except ValueError:
             return None
         plain = len(self._columns) == self._width and values.shape == (len(lines), self._width)
         if not plain or not np.isfinite(values).all():
@@ -240,29 +245,46 @@ def _content(lines: Iterable[Line], comments: list[Line]) -> Iterator[Line]:
             comments.append((number, comment))
 
 
-def _tables(batches: Iterator[tuple[int, list[str]]], name: str, gaps: bool) -> Iterator[Table]:
+def _judge(batches: Batches, name: str, gaps: bool) -> _Layout:
+    """Judge the layout from the first distinct lines: a long silence tells nothing about it."""
     brackets = Brackets(name)
     comments: list[Line] = []
-    head: list[Line] = []
+    sample: dict[str, int] = {}
     for start, lines in batches:
-        head += brackets.rows(_content(enumerate(lines, start), comments))
-        if len(head) >= _SAMPLE:
+        numbered: Iterable[Line] = enumerate(lines, start)
+        distinct = dict(
+            zip(reversed(lines), reversed(range(start, start + len(lines))), strict=True)
+        )
+        if not brackets.depth and not any("[" in line or "{" in line for line in distinct):
+            numbered = sorted((number, line) for line, number in distinct.items())
+        for number, text in brackets.rows(_content(numbered, comments)):
+            sample.setdefault(text, number)
+            if len(sample) == _SAMPLE:
+                break
+        if len(sample) == _SAMPLE:
             break
     else:
         brackets.finish()
-    layout = _Layout(name, head[:_SAMPLE], comments, gaps)
-    yield layout.parse(line for line in head if line[0] >= layout.first_line)
+    return _Layout(name, [(number, text) for text, number in sample.items()], comments, gaps)
+
+
+def _blocks(batches: Batches, name: str, layout: _Layout) -> Iterator[Table]:
+    brackets = Brackets(name)
     for start, lines in batches:
-        table = None if brackets.depth else layout.parse_quickly(start, lines)
-        table = table or layout.parse(brackets.rows(_content(enumerate(lines, start), comments)))
+        skip = max(0, layout.first_line - start)
+        table = None if brackets.depth else layout.parse_quickly(start + skip, lines[skip:])
+        if table is None:
+            rows = brackets.rows(_content(enumerate(lines, start), []))
+            table = layout.parse(row for row in rows if row[0] >= layout.first_line)
         if len(table.values):
             yield table
     brackets.finish()
 
 
-def parse_table(lines: list[str], name: str, *, start: int = 1, gaps: bool = False) -> Table:
-    """Read decoded lines, the first of them number `start`, as one table. `gaps` may be empty."""
-    (table,) = _tables(iter([(start, lines)]), name, gaps)
+def parse_table(lines: list[str], name: str, *, start: int = 1) -> Table:
+    """Read decoded lines, the first of them number `start`, as one table that may have gaps."""
+    batches = [(start, lines)]
+    (table,) = _blocks(batches, name, _judge(batches, name, gaps=True))
     return table
 
 
@@ -272,8 +294,13 @@ def read_blocks(path: PathLike) -> Iterator[Table]:
     Titles, comments, empty rows and columns of labels are passed over. Anything else that is not
     a finite number raises `InputError`, naming the line.
     """
+    name = str(path)
     try:
         with open(path, "rb") as file:
-            yield from _tables(line_batches(file, str(path)), str(path), gaps=False)
+            if not file.seekable():
+                raise InputError(f"cannot read {name}: it is a pipe; save the table in a file")
+            layout = _judge(line_batches(file, name), name, gaps=False)
+            file.seek(0)
+            yield from _blocks(line_batches(file, name), name, layout)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+        raise InputError(f"cannot read {name}: {error.strerror}; check the path") from None

@@ -14,6 +14,8 @@ _CHUNK = 1 << 18
 
 # A line and its number, counted from 1.
 Line = tuple[int, str]
+# Runs of lines, each with the number of its first.
+Batches = Iterable[tuple[int, list[str]]]
 
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
@@ -23,7 +25,9 @@ _LOOKALIKES = str.maketrans(
 # A spreadsheet's #N/A or #DIV/0! stands where a number was: it is no comment.
 _COMMENT = re.compile(r'#(?!N/A|NV\b|[A-Z/0]+[!?])|(?<![^\s,;\]"])%|//|/\*')
 _RULE = re.compile(r'[\s,;|"]*|```\w*|(?=.*[-=_*]{3})[-=_*+|:,;\s]+')
-_OPENING = re.compile(r"(?:[^=]{1,80}=)?\s*(?:[\w.]*array\()?\s*(?=[\[{]\s*(?:[-+.\d\[{]|np\.|$))")
+_OPENING = re.compile(
+    r"(?:[^=\[{]{1,80}(?:\[[^=]{0,40})?=)?\s*(?:[\w.]{0,9}array\()?(?=[\[{]\s*(?:[-+.\d\[{]|np\.|$))"
+)
 _DECORATION = re.compile(r"np\.float\d+\(|(?<=[\d.])[fF]\b|\)")
 
 
@@ -48,15 +52,16 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def line_batches(file: BinaryIO, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Decode a file a piece at a time. Yield each piece's first line number and its lines."""
+def line_batches(file: BinaryIO, name: str) -> Batches:
+    """Decode a file a piece at a time."""
     data = file.read(_CHUNK)
     encoding = _encoding(data[:4096])
     errors = "polesmith-windows" if encoding == "utf-8-sig" else "replace"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
     number, unfinished = 1, ""
     while True:
-        text = unfinished + decoder.decode(data, final=not data)
+        current, data = data, file.read(_CHUNK)
+        text = unfinished + decoder.decode(current, final=not data)
         if "\0" in text:
             line = number + text.count("\n", 0, text.index("\0"))
             raise InputError(f"{name}, line {line}: binary data, not text; save the file as CSV")
@@ -72,7 +77,6 @@ def line_batches(file: BinaryIO, name: str) -> Iterator[tuple[int, list[str]]]:
         if not data:
             return
         number += len(lines)
-        data = file.read(_CHUNK)
 
 
 def split_comment(line: str) -> tuple[str, str]:

@@ -1,0 +1,184 @@
+"""``polesmith design``: the float filter, step by step."""
+
+import argparse
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .filter_flags import add_filter_flags, design_from, loaded_from
+from .output import add_json_flag, print_json, table
+
+_EPILOG = """\
+examples:
+  polesmith design --lowpass 1900 --stopband 16150 --passband-db 3 --stopband-db 23 --fs 45220
+  polesmith design --bandstop 49 51 --order 2 --fs 8k --json
+  polesmith design --family elliptic --lowpass 4k --order 6 --passband-db 0.1 --stopband-db 80 \\
+      --fs 48k
+  polesmith design --coefficients SOS.mat G.mat --fs 48k
+"""
+
+_ORDER_RULES = {
+    "butterworth": "log10(D) / (2·log10(r))",
+    "chebyshev1": "acosh(sqrt(D)) / acosh(r)",
+    "chebyshev2": "acosh(sqrt(D)) / acosh(r)",
+    "elliptic": "K(1/r)·K'(1/sqrt(D)) / (K'(1/r)·K(1/sqrt(D)))",
+}
+_RATIOS = {
+    "lowpass": "Ωs/Ωp",
+    "highpass": "Ωp/Ωs",
+    "bandpass": "least |Ωs - Ωp1·Ωp2/Ωs| / (Ωp2 - Ωp1)",
+    "bandstop": "least |Ωp - Ωs1·Ωs2/Ωp| / (Ωs2 - Ωs1)",
+}
+_SUBSTITUTIONS = {
+    "lowpass": "s/Ωc",
+    "highpass": "Ωc/s",
+    "bandpass": "(s^2 + Ω1·Ω2) / ((Ω2 - Ω1)·s)",
+    "bandstop": "(Ω2 - Ω1)·s / (s^2 + Ω1·Ω2)",
+}
+
+Step = tuple[str, list[Sequence[str]]]
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "design",
+        help="design the float filter and show each step",
+        description="Design the float filter, or read one, and show each step. Writes no files.",
+        epilog=_EPILOG,
+    )
+    add_filter_flags(parser)
+    add_json_flag(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the derivation."""
+    design = loaded_from(args).design if args.load is not None else design_from(args)
+
+    from ..design.derivation import derive
+    from ..design.specification import hertz
+
+    result = {
+        "description": design.description,
+        "fs": design.fs,
+        "order": design.recipe.order if design.recipe else design.order,
+        "sos": design.sos.tolist(),
+        **derive(design),
+    }
+    if args.json:
+        print_json(result)
+        return 0
+    print(f"{design.description}, fs {hertz(design.fs)}")
+    steps = [*(_analog_steps(result) if design.recipe else ()), *_digital_steps(result)]
+    for number, (title, rows) in enumerate(steps, 1):
+        print(f"\n{number}. {title}\n{table(rows, indent=3)}")
+    return 0
+
+
+def _sum(coefficients: Sequence[float], symbols: Sequence[str], digits: int = 7) -> str:
+    text = ""
+    for coefficient, symbol in zip(coefficients, symbols, strict=True):
+        if coefficient:
+            size = f"{abs(coefficient):.{digits}g}"
+            term = symbol if size == "1" and symbol else "·".join(filter(None, (size, symbol)))
+            text += f" {'-' if coefficient < 0 else '+'} {term}"
+    return text[3:] if text.startswith(" +") else "-" + text[3:]
+
+
+def _in_s(polynomial: Sequence[float]) -> str:
+    powers = ["", "s", *(f"s^{k}" for k in range(2, len(polynomial)))]
+    return _sum(polynomial, powers[::-1])
+
+
+def _root(root: complex, digits: int) -> str:
+    return f"{root.real + 0.0: .{digits}g}" + (f" ± {root.imag:.{digits}g}j" if root.imag else "")
+
+
+def _edges(*groups: tuple[str, list[dict[str, float]]]) -> list[Sequence[str]]:
+    rows: list[Sequence[str]] = [("", "f (Hz)", "digital (rad/s)", "warped (rad/s)", "gain (dB)")]
+    for name, edges in groups:
+        for edge in edges:
+            frequencies = [f"{edge[key]:.8g}" for key in ("hz", "digital", "warped")]
+            rows.append((name, *frequencies, f"{edge['gain_db']:.4f}"))
+    return rows
+
+
+def _analog_steps(result: dict[str, Any]) -> Iterator[Step]:
+    family, kind, prototype = result["family"], result["kind"], result["prototype"]
+    mask = result.get("specification", {})
+    yield (
+        "Edges: digital 2π·f, pre-warped Ω = 2·fs·tan(π·f/fs), and the gain reached",
+        _edges(
+            *((band, mask.get(band, [])) for band in ("passband", "stopband")),
+            ("cutoff", result["cutoff"]),
+        ),
+    )
+    if mask:
+        losses = f"Ap = {mask['passband_db']:g} dB, As = {mask['stopband_db']:g} dB"
+        yield (
+            "Order",
+            [
+                ("losses", f"D = (10^(As/10) - 1) / (10^(Ap/10) - 1), {losses}"),
+                ("edge ratio", f"r = {_RATIOS[kind]} = {mask['ratio']:.6g}"),
+                ("exact order", f"{_ORDER_RULES[family]} = {mask['exact_order']:.4f}"),
+                ("rounded up", f"n = {result['order']}"),
+            ],
+        )
+
+    rule = ": poles exp(jπ(2k + n + 1)/2n)" if family == "butterworth" else ""
+    upper = [pole for pole in prototype["poles"] if pole.imag >= 0]
+    rows: list[Sequence[str]] = [
+        ("pole", _root(pole, 7), "factor", _in_s(factor))
+        for pole, factor in zip(upper, prototype["factors"], strict=True)
+    ]
+    rows += [("zero", _root(zero, 7)) for zero in prototype["zeros"] if zero.imag > 0]
+    yield f"Normalized low-pass of order {result['order']}{rule}", rows
+    product = f"{'B' if rule else 'A'}(s) = {_in_s(prototype['polynomial'])}"
+    yield (
+        "Polynomial: the product of the factors",
+        [(line,) for line in textwrap.wrap(product, 96, subsequent_indent="    ")],
+    )
+
+    analog = result["analog"]
+    terms = [f"({_in_s(part['b'])}) / ({_in_s(part['a'])})" for part in analog["sections"]]
+    terms += [f"{analog['gain']:.7g}"] if analog["gain"] != 1 else []
+    yield (
+        f"Analogue H(s), with {_SUBSTITUTIONS[kind]} in place of s",
+        [(("     · " if k else "H(s) = ") + term,) for k, term in enumerate(terms)],
+    )
+
+
+def _digital_steps(result: dict[str, Any]) -> Iterator[Step]:
+    sos = result["sos"]
+    # Poles by the unit circle differ only in their late digits.
+    digits = 10 if max(map(abs, result["poles"]), default=0) < 0.999 else 17
+    powers = ("", "z^-1", "z^-2")
+    how = ", by s = 2·fs·(1 - z^-1)/(1 + z^-1)" if "analog" in result else ""
+    yield (
+        f"Digital H(z){how}: the product of these sections, in order of least noise",
+        [
+            (f"H{k}(z) = ({_sum(row[:3], powers, digits)}) / ({_sum(row[3:], powers, digits)})",)
+            for k, row in enumerate(sos, 1)
+        ],
+    )
+
+    upper = [pole for pole in result["poles"] if pole.imag >= 0]
+    zeros = [_root(zero, 10) for zero in result["zeros"] if zero.imag >= 0]
+    yield (
+        f"Poles and zeros in z; the peak gain is {round(result['peak_gain_db'], 3) + 0.0:.3f} dB",
+        [
+            *(("pole", _root(pole, 10), f"radius {abs(pole):.12g}") for pole in upper),
+            *(
+                ("zero", zero, f"{zeros.count(zero)} times" if zeros.count(zero) > 1 else "")
+                for zero in dict.fromkeys(zeros)
+            ),
+        ],
+    )
+
+    signals = ["x", *(f"v{k}" for k in range(1, len(sos))), "y"]
+    rows: list[Sequence[str]] = []
+    for x, y, row in zip(signals, signals[1:], sos, strict=False):
+        symbols = (f"{x}[n]", f"{x}[n-1]", f"{x}[n-2]", f"{y}[n-1]", f"{y}[n-2]")
+        rows.append((f"{y}[n] = {_sum([*row[:3], -row[4], -row[5]], symbols, digits)}",))
+    yield "Difference equations", rows

@@ -1,0 +1,29 @@
+"""Script: print the small numeric variables of the .mat file on standard input, as JSON.
+
+SciPy's compiled reader can crash or hang on a damaged file, so it gets a process of its own.
+"""
+
+import io
+import json
+import math
+import sys
+
+MAX_VALUES = 1 << 16
+
+
+def main() -> None:
+    from scipy.io import loadmat, whosmat
+
+    data = sys.stdin.buffer.read()
+    wanted = [
+        name
+        for name, shape, kind in whosmat(io.BytesIO(data))
+        if kind.startswith(("double", "single", "int", "uint")) and math.prod(shape) <= MAX_VALUES
+    ]
+    found = loadmat(io.BytesIO(data), variable_names=wanted) if wanted else {}
+    real = {name: found[name].tolist() for name in wanted if found[name].dtype.kind in "iuf"}
+    json.dump(real, sys.stdout)
+
+
+if __name__ == "__main__":
+    main()
