@@ -1,0 +1,90 @@
+"""A signal that is read block by block, so that its length costs no memory."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+
+MAX_COLUMNS = 256
+_BLOCK_SAMPLES = 1 << 16
+
+Block = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Integer samples, with a column for each channel.
+
+    Attributes
+    ----------
+    length, columns : int
+        The shape of the whole signal.
+    blocks : callable
+        Starts again from the first sample and yields blocks shaped (n, columns).
+    description : str
+        What the signal is and how it became integers, in one line.
+    rate : int or None
+        The sample rate that a sound file states.
+    """
+
+    length: int
+    columns: int
+    blocks: Callable[[], Iterator[Block]]
+    description: str
+    rate: int | None = None
+
+
+def block_length(columns: int) -> int:
+    """Return how many rows of `columns` samples make a block."""
+    return max(1, _BLOCK_SAMPLES // columns)
+
+
+def check_shape(name: str, shape: tuple[int, ...]) -> None:
+    """Refuse, by `name`, a shape that is not (n,) or (n, channels)."""
+    if 0 in shape:
+        raise InputError(f"{name} holds no samples; give at least one")
+    if len(shape) not in (1, 2):
+        raise InputError(f"{name} has shape {shape}; give one of (n,) or (n, channels)")
+    if len(shape) == 2 and shape[1] > MAX_COLUMNS:
+        raise InputError(
+            f"{name} has {shape[0]} rows of {shape[1]} channels, and the limit is {MAX_COLUMNS} "
+            "channels; if time runs along the rows, transpose it"
+        )
+
+
+def from_array(samples: ArrayLike, bits: int) -> Source:
+    """Wrap integer `samples`, refusing any that do not fit `bits` bits."""
+    try:
+        array = np.asarray(samples)
+    except ValueError:
+        raise InputError("samples has rows of different lengths; give an array") from None
+    check_shape("samples", array.shape)
+    limit = 1 << (bits - 1)
+    if array.dtype.kind not in "iu":
+        raise InputError(
+            f"samples has type {array.dtype}; give integers from {-limit} to {limit - 1}, "
+            f"such as np.round(x * {limit - 1}).astype(int) for x from -1 to 1"
+        )
+    table = array.reshape(len(array), -1)
+    for position in (table.argmin(), table.argmax()):
+        if not -limit <= (value := int(table.flat[position])) < limit:
+            raise InputError(
+                f"sample {position // table.shape[1]} is {value}, outside the {bits}-bit range "
+                f"{-limit} to {limit - 1}; scale the samples, or quantize with more input bits"
+            )
+
+    def blocks() -> Iterator[Block]:
+        step = block_length(table.shape[1])
+        for start in range(0, len(table), step):
+            yield table[start : start + step].astype(np.int64)
+
+    return Source(len(table), table.shape[1], blocks, "an array")
+
+
+def to_integers(fractions: NDArray, bits: int) -> Block:
+    """Round fractions of full scale to `bits` bits. +1 becomes the largest sample."""
+    limit = 1 << (bits - 1)
+    return np.clip(np.rint(fractions * limit), -limit, limit - 1).astype(np.int64)

@@ -1,0 +1,115 @@
+"""Standard test signals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..choices import STIMULI
+from ..design.design import Design
+from ..errors import InputError, one_of, positive_number, whole_number
+from .source import MAX_COLUMNS, Block, Source, block_length, to_integers
+
+MAX_LENGTH = 10**10
+MAX_SEED = 2**64 - 1
+
+
+def stimulus(
+    kind: str,
+    design: Design,
+    *,
+    bits: int,
+    length: int,
+    columns: int = 1,
+    amplitude: float | None = None,
+    frequency: float | None = None,
+    seed: int = 0,
+) -> Source:
+    """Make a test signal for a filter.
+
+    Parameters
+    ----------
+    kind : {"impulse", "step", "tone", "chirp", "noise"}
+        The chirp is logarithmic and ends at Nyquist. The noise is white and uniform.
+    design : Design
+        Gives the sample rate and the default frequency.
+    bits, length, columns : int
+        Sample width and shape. No two columns are alike, so that crosstalk shows: noise is
+        independent, and each column of the other kinds starts a sample after the one before.
+    amplitude : float, optional
+        Peak, as a fraction of full scale. The default of 0.5 leaves room for overshoot, and for
+        noise 0.25, because filtering makes its peaks much taller.
+    frequency : float, optional
+        In Hz: the tone (by default in the passband) or the start of the chirp (by default one
+        cycle in the whole signal).
+    seed : int
+        Chooses the noise.
+    """
+    one_of("stimulus", kind, STIMULI)
+    length = whole_number("samples", length, 1, MAX_LENGTH)
+    columns = whole_number("channels", columns, 1, MAX_COLUMNS)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    if amplitude is None:
+        amplitude = 0.25 if kind == "noise" else 0.5
+    peak = positive_number("amplitude", amplitude)
+    if not 2.0 ** (1 - bits) <= peak <= 1:
+        raise InputError(
+            f"amplitude is {peak:g}; give a fraction of full scale from {2.0 ** (1 - bits):.3g} "
+            f"(one LSB at {bits} bits) to 1"
+        )
+    cycles = _cycles_per_sample(kind, design, length, frequency)
+
+    def wave(time: NDArray, random: np.random.Generator) -> NDArray:
+        if kind == "noise":
+            return random.uniform(-1, 1, time.shape)
+        if kind == "impulse":
+            return time == 0
+        if kind == "step":
+            return time >= 0
+        if kind == "chirp":
+            growth = np.log(0.5 / cycles) / length
+            time = np.expm1(growth * time) / growth
+        return np.sin(2 * np.pi * cycles * np.maximum(time, 0))
+
+    def blocks() -> Iterator[Block]:
+        random = np.random.default_rng(seed)
+        step = block_length(columns)
+        for start in range(0, length, step):
+            time = np.arange(start, min(start + step, length))[:, None] - np.arange(columns)
+            yield to_integers(peak * wave(time, random), bits)
+
+    detail = {
+        "tone": f" of {cycles * design.fs:.6g} Hz",
+        "chirp": f" from {cycles * design.fs:.6g} Hz to {design.fs / 2:.6g} Hz",
+        "noise": f" (seed {seed})",
+    }.get(kind, "")
+    return Source(length, columns, blocks, f"{kind}{detail} at {peak:g} of full scale")
+
+
+def _cycles_per_sample(kind: str, design: Design, length: int, frequency: float | None) -> float:
+    if frequency is None:
+        return _passband_tone(design) if kind == "tone" else 1 / max(length, 4)
+    if kind not in ("tone", "chirp"):
+        raise InputError(f"the {kind} stimulus has no frequency; drop it, or choose tone or chirp")
+    cycles = positive_number("frequency", frequency) / design.fs
+    if not 1e-12 <= cycles < 0.5:
+        raise InputError(
+            f"frequency is {frequency:g} Hz; give one from {design.fs * 1e-12:g} Hz to below "
+            f"Nyquist, {design.fs / 2:g} Hz"
+        )
+    return cycles
+
+
+def _passband_tone(design: Design) -> float:
+    """Return a frequency over fs in the middle of the widest band within 1 dB of the peak."""
+    # Narrow passbands lie at the poles' angles, where a plain grid would miss them.
+    poles = np.concatenate([np.roots(section[3:]) for section in design.sos])
+    angles = np.abs(np.angle(poles)) / (2 * np.pi)
+    grid = np.unique([*np.geomspace(1e-8, 0.5, 2000), *np.linspace(0, 0.5, 2000), *angles])[1:-1]
+    gain = np.abs(design.response(grid * design.fs))
+    inside = np.concatenate([[False], gain >= gain.max() * 10 ** (-1 / 20), [False]])
+    changes = np.flatnonzero(np.diff(inside))
+    low, high = grid[changes[::2]], grid[changes[1::2] - 1]
+    widest = np.argmax(high - low)
+    # Off centre by an irrational step: a tone at a simple fraction of fs takes few values.
+    return float(low[widest] + (high - low)[widest] * (np.sqrt(2) - 1))
