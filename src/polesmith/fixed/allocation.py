@@ -1,0 +1,153 @@
+"""Sharing an error budget between all the places that round, at the least cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .allowance import Budget
+from .gains import Array
+from .menu import Menu
+
+# Once given state widths overspend the budget, the other words may add this much to their noise.
+_BESIDE_PINNED = 0.15
+
+
+class Pick(NamedTuple):
+    """One section's form, and the finest fraction of each of its cuts."""
+
+    menu: Menu
+    grids: dict[str, int]
+    state_bits: int | None
+
+
+class Allocation(NamedTuple):
+    picks: list[Pick]
+    costs: list[float]
+    overspend: float
+    """The error as a multiple of the budget: above 1 only because of given state widths."""
+
+
+@dataclass(frozen=True)
+class Allocator:
+    """`menus` holds each section's forms. Budgets here are in full-scale units."""
+
+    menus: Sequence[Sequence[Menu]]
+    state_bits: Sequence[int | None]
+    input_fraction: int
+    rounding: str | None
+
+    def allocate(self, budget: Budget) -> Allocation:
+        """The cheapest picks found that keep within `budget`."""
+        count = sum(len(forms[0].cuts) for forms in self.menus)
+        share = Budget(budget.peak / count, budget.power / count)
+        finest = self._picks(self._tables(share, budget), math.inf)
+        least = self._harm(finest)
+        overspend = _spent(least, budget)
+        if overspend > 0.9 and any(self.state_bits):
+            if overspend < 1:
+                budget = Budget(*(np.maximum(budget, least)))
+            else:
+                floor = (budget.peak / 4) ** 2 if budget.power == math.inf else budget.power
+                budget = Budget(power=least.power + _BESIDE_PINNED * max(least.power, floor))
+
+        # Put a price on error, and find the lowest at which the sections' own choices fit.
+        tables = self._tables(share, budget)
+        cheap, dear, picks = -4.0, 24.0, finest
+        for _ in range(11):
+            middle = (cheap + dear) / 2
+            trial = self._picks(tables, 2**middle)
+            if _spent(self._harm(trial), budget) <= 1:
+                dear, picks = middle, trial
+            else:
+                cheap = middle
+        picks = self._trimmed(picks, budget)
+        return Allocation(picks, self._costs(picks), overspend)
+
+    def _tables(self, share: Budget, budget: Budget) -> list[list[list[Array]]]:
+        """For each section, form and cut: rows of fraction, cost and part of the budget used."""
+
+        def table(index: int, menu: Menu, position: int, fractions: Array, costs: Array) -> Array:
+            name, bits = menu.cuts[position], self.state_bits[index]
+            if bits and name in menu.states:
+                fractions, costs = np.array([bits - menu.whole_bits[name]]), costs[-1:]
+            peak, power = menu.harm(position, 0, 64, self.rounding)
+            steps = 2.0**-fractions
+            used = np.maximum(peak * steps / budget.peak, power * steps**2 / budget.power)
+            return np.array([fractions, costs, used])
+
+        return [
+            [
+                [
+                    table(index, menu, position, *offer)
+                    for position, offer in enumerate(
+                        menu.offers(share, None if index else self.input_fraction)
+                    )
+                ]
+                for menu in forms
+            ]
+            for index, forms in enumerate(self.menus)
+        ]
+
+    def _picks(self, tables: list[list[list[Array]]], price: float) -> list[Pick]:
+        picks = []
+        for forms, options, bits in zip(self.menus, tables, self.state_bits, strict=True):
+            offers = []
+            for menu, cuts in zip(forms, options, strict=True):
+                totals = [costs / price + used for _, costs, used in cuts]
+                grids = [
+                    int(cut[0, total.argmin()]) for cut, total in zip(cuts, totals, strict=True)
+                ]
+                pick = Pick(menu, dict(zip(menu.cuts, grids, strict=True)), bits)
+                offers.append((sum(total.min() for total in totals), pick))
+            picks.append(min(offers, key=lambda offer: offer[0])[1])
+        return picks
+
+    def _harm(self, picks: Sequence[Pick]) -> Budget:
+        """The true error: a cut that turns out to drop nothing makes none."""
+        peak = power = 0.0
+        entering = self.input_fraction
+        for menu, grids, bits in picks:
+            fractions, dropped = menu.resolve(grids, entering, bool(bits))
+            for position, name in enumerate(menu.cuts):
+                harm = menu.harm(position, fractions[name], dropped[name], self.rounding)
+                peak, power = peak + harm.peak, power + harm.power
+            entering = fractions[menu.sketch.output]
+        return Budget(peak, power)
+
+    def _costs(self, picks: Sequence[Pick]) -> list[float]:
+        return [self._cost(index, pick) for index, pick in enumerate(picks)]
+
+    def _cost(self, index: int, pick: Pick) -> float:
+        entering = None if index else self.input_fraction
+        return pick.menu.cost(pick.grids, entering, bool(pick.state_bits))
+
+    def _trimmed(self, picks: list[Pick], budget: Budget) -> list[Pick]:
+        """Spend what the price left over, one bit at a time, best bargain first."""
+        bargains = []
+        for index, pick in enumerate(picks):
+            for position, name in enumerate(pick.menu.cuts):
+                if pick.grids[name] > pick.menu.coarsest(name) and not (
+                    pick.state_bits and name in pick.menu.states
+                ):
+                    saved = self._cost(index, pick) - self._cost(index, _coarser(pick, name))
+                    used = _spent(
+                        pick.menu.harm(position, pick.grids[name], 64, self.rounding), budget
+                    )
+                    if saved > 0:
+                        bargains.append((used / saved, index, name))
+        for _, index, name in sorted(bargains):
+            trial = [*picks[:index], _coarser(picks[index], name), *picks[index + 1 :]]
+            if _spent(self._harm(trial), budget) <= 1:
+                picks = trial
+        return picks
+
+
+def _coarser(pick: Pick, name: str) -> Pick:
+    return pick._replace(grids=pick.grids | {name: pick.grids[name] - 1})
+
+
+def _spent(harm: Budget, budget: Budget) -> float:
+    return max(harm.peak / budget.peak, harm.power / budget.power)

@@ -1,0 +1,107 @@
+"""The quantized filter."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..design.design import Design
+from ..design.response import UnitCircle
+from ..design.sections import numbers
+from ..files import PathLike, write_files
+from .analysis import Analysis
+from .factoring import as_sos
+from .graph import Graph
+from .layout import Layout
+from .model import Samples, Stream, as_samples
+from .options import Goals
+from .ranges import section_paths
+from .target_response import evaluate
+
+
+@dataclass(frozen=True)
+class FixedFilter:
+    """A filter with every coefficient and word length fixed, and its bit-true model.
+
+    Make one with `quantize` or `load`.
+
+    Attributes
+    ----------
+    design : Design
+        The float filter that it stands for.
+    target : str
+        The FPGA family whose DSP blocks its products are cut for. It changes no output bit.
+    """
+
+    design: Design
+    graph: Graph = field(repr=False)
+    layout: Layout = field(repr=False)
+    goals: Goals = field(repr=False)
+    target: str
+
+    @property
+    def fs(self) -> float:
+        return self.design.fs
+
+    @property
+    def input_bits(self) -> int:
+        return self.graph.input.bits
+
+    @property
+    def output_bits(self) -> int:
+        return self.graph.output.format.bits
+
+    @property
+    def structure(self) -> str:
+        """The structure's name, or several joined by "+" if the sections differ."""
+        return "+".join(dict.fromkeys(form.structure for form in self.layout.forms))
+
+    @property
+    def reloadable(self) -> bool:
+        return any(self.graph.reloadable())
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """Its error bounds and predictions."""
+        return Analysis(self.design, self.graph)
+
+    @cached_property
+    def quantized_design(self) -> Design:
+        """The float filter with these coefficients."""
+        sos = as_sos([section.ratio for section in section_paths(self.graph)])
+        return Design.from_rows(sos, self.fs, f"{self.design.description}, quantized")
+
+    @property
+    def quantized_sos(self) -> NDArray[np.float64]:
+        """The transfer function that the hardware implements, as SciPy rows."""
+        return self.quantized_design.sos
+
+    def response(self, hz: ArrayLike) -> NDArray[np.complex128]:
+        """The complex gain at each frequency, with the quantized coefficients."""
+        circle = UnitCircle(numbers("hz", hz) / self.fs)
+        return evaluate(circle, (section.ratio for section in section_paths(self.graph)))
+
+    def run(self, x: ArrayLike) -> Samples:
+        """Filter integers from reset, exactly as the hardware does. Each column is a channel."""
+        samples = as_samples(x)
+        if samples.ndim == 1:
+            return self.stream().run(samples)
+        columns = [self.stream().run(column) for column in samples.T]
+        return np.column_stack(columns) if columns else samples.astype(np.int64)
+
+    def stream(self) -> Stream:
+        """Start a one-channel model that keeps its state between blocks."""
+        return Stream(self.graph)
+
+    def save(self, path: PathLike) -> None:
+        """Write the design as JSON, from which `load` gives the same bits."""
+        from .saved import to_json
+
+        write_files({Path(path): to_json(self)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached is large, and quick to work out again.
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -1,0 +1,167 @@
+"""For one section in one form: what each place to round costs, and what error it makes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .allowance import Budget
+from .cost import pieces_cost, split_product
+from .formats import Format, dyadic, rounding_error
+from .gains import Array
+from .graph import INPUT, Term, cut_behind
+from .linear import paths
+from .network import Network
+from .sketch import Form, Sketch
+
+Grids = Mapping[str, int]
+"""The finest fraction allowed to each sum that rounds."""
+
+_UNKNOWN = 1000
+_NARROWEST = 4
+_OFFERED = np.arange(-9, 7)
+_FLIP_FLOP_IN_LUTS = 0.3
+# The output's offset cancels the bias of flooring at once, but a slow filter builds that bias
+# slowly. This weight keeps the difference under 0.07 LSB when the worst case is held to 0.5.
+_DRIFT_WEIGHT = 7
+
+
+class Menu:
+    """The sketches are the same section with each covered design's coefficients."""
+
+    def __init__(
+        self,
+        index: int,
+        form: Form,
+        sketches: Sequence[Sketch],
+        networks: Sequence[Network],
+        target: str,
+    ) -> None:
+        self.form, self.sketch, self._target = form, sketches[0], target
+        self._sums = {node.name: node for node in self.sketch.sums}
+        self.cuts = [node.name for node in self.sketch.sums if node.role != "exact"]
+        self.states = [node.name for node in self.sketch.sums if node.role == "state"]
+        reach, peak, power = [], [], []
+        for sketch, network in zip(sketches, networks, strict=True):
+            solved = paths(sketch.sums, sketch.output)
+            reach.append(network.from_input(index, solved, list(self._sums)).l1)
+            gains = network.to_output(index, solved, self.cuts)
+            peak.append(np.maximum(gains.l1, _DRIFT_WEIGHT * gains.drift))
+            power.append(gains.power)
+        self.peak_gain = np.maximum(np.max(peak, axis=0), 1e-30)
+        self.power_gain = np.maximum(np.max(power, axis=0), 1e-60)
+        self.whole_bits = {
+            name: math.frexp(size * (1 - 1e-4))[1] + 1 if size else -_UNKNOWN
+            for name, size in zip(self._sums, np.max(reach, axis=0), strict=True)
+        }
+        """Bits above the binary point that the signal alone needs, the sign included."""
+        self._offers: dict[object, list[tuple[Array, Array]]] = {}
+        self._resolved: dict[object, tuple[dict[str, int], dict[str, int]]] = {}
+
+    @cached_property
+    def _terms(self) -> list[tuple[str, list[tuple[str, int]]]]:
+        return [(n.name, [(t.source, t.fraction) for t in n.terms]) for n in self.sketch.sums]
+
+    def resolve(
+        self, grids: Grids, entering: int, pinned: bool = False
+    ) -> tuple[dict[str, int], dict[str, int]]:
+        """Each sum's fraction, and the bits that it drops. Only `pinned` states keep spare bits."""
+        key = (*grids.values(), entering, pinned)
+        if key not in self._resolved:
+            fractions = dict.fromkeys(self._sums, -_UNKNOWN) | {INPUT: entering}
+            dropped, before = {}, None
+            while before != fractions:
+                before = dict(fractions)
+                for name, terms in self._terms:
+                    exact = max(fractions[source] + fraction for source, fraction in terms)
+                    held = pinned and name in self.states
+                    fractions[name] = grids[name] if held else min(grids.get(name, exact), exact)
+                    dropped[name] = max(exact - fractions[name], 0)
+            self._resolved[key] = fractions, dropped
+        return self._resolved[key]
+
+    def harm(self, position: int, fraction: int, dropped: int, mode: str | None) -> Budget:
+        """What rounding at one of `cuts` adds at the output, in full-scale units.
+
+        With no `mode` it is a floor whose bias is cancelled at the output.
+        """
+        mean, spread, variance = rounding_error(mode or "floor", dropped, fraction)
+        peak = (spread + (abs(mean) if mode else 0)) * self.peak_gain[position]
+        return Budget(float(peak), float(variance * self.power_gain[position]))
+
+    def offers(self, share: Budget, entering: int | None) -> list[tuple[Array, Array]]:
+        """For each cut, fractions around the one that uses up `share`, and their extra cost.
+
+        The first entry's costs include the rest of the section.
+        """
+        steps = np.minimum(
+            2 * share.peak / self.peak_gain, np.sqrt(12 * share.power / self.power_gain)
+        )
+        usual = {
+            name: max(-math.floor(math.log2(step)), self.coarsest(name))
+            for name, step in zip(self.cuts, steps, strict=True)
+        }
+        if (key := (*usual.values(), entering)) not in self._offers:
+            base = self.cost(usual, entering)
+            self._offers[key] = []
+            for name in self.cuts:
+                fractions = np.unique(np.maximum(usual[name] + _OFFERED, self.coarsest(name)))
+                costs = np.array([self.cost(usual | {name: int(f)}, entering) for f in fractions])
+                self._offers[key].append((fractions, costs - base * (name != self.cuts[0])))
+        return self._offers[key]
+
+    def coarsest(self, name: str) -> int:
+        return _NARROWEST - self.whole_bits[name]
+
+    def cost(self, grids: Grids, entering: int | None, pinned: bool = False) -> float:
+        """Rough size in LUTs. `entering` is the input's fraction, if it is known."""
+        fractions, dropped = self.resolve(grids, _UNKNOWN if entering is None else entering, pinned)
+        bits = {name: max(self.whole_bits[name] + fractions[name], 1) for name in self._sums}
+        bits[INPUT] = 1 + (entering or 0)
+        delays = dict.fromkeys(bits, 1)
+        total = 0.0
+        for name, node in self._sums.items():
+            if cut := cut_behind(node, self._sums):
+                bits[name] = dropped[cut]
+        for name, node in self._sums.items():
+            if cut_behind(node, self._sums):
+                continue
+            terms = [term for term in node.terms if bits[term.source]]
+            top = bits[name] - fractions[name]
+            # An adder spans the bits from the higher of its operands' lowest up.
+            spans = sorted(top + term.fraction + fractions[term.source] for term in terms)
+            total += sum(max(span, 0) for span in spans[:-1])
+            for term in terms:
+                total += self._product_cost(term, bits[term.source])
+                delays[term.source] = max(delays[term.source], term.delay)
+        return total + _FLIP_FLOP_IN_LUTS * sum(bits[name] * delays[name] for name in self._sums)
+
+    def _product_cost(self, term: Term, bits: int) -> int:
+        factor = term.word or dyadic(term.coefficient)[0]
+        if factor in (1, -1):
+            return 0
+        return pieces_cost(split_product(factor, Format(bits, 0), self._target))
+
+    @cached_property
+    def loop_delay(self) -> float:
+        """Adder delays around the slowest one-sample loop, a multiplier counting as two."""
+        slowest = 1.0
+        for start in self._sums:
+            arrival: dict[str, float] = {}
+            for name, node in self._sums.items():
+                inputs = [
+                    (0.0 if term.delay else arrival[term.source]) + 2 * bool(term.name)
+                    for term in node.terms
+                    if (
+                        term.source == start
+                        if term.delay == 1
+                        else not term.delay and term.source in arrival
+                    )
+                ]
+                if inputs:
+                    arrival[name] = max(inputs) + (
+                        len(node.terms) > 1 and not cut_behind(node, self._sums)
+                    )
+            slowest = max(slowest, arrival.get(start, 0.0))
+        return slowest

@@ -1,0 +1,124 @@
+"""The bit-true model, block by block."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError, whole_number
+from .formats import Format
+from .graph import Graph
+
+Samples = NDArray[np.int64]
+
+
+def as_samples(x: ArrayLike) -> NDArray[Any]:
+    """`x` as an integer array of one or two axes. Floats are taken only if they are whole."""
+    try:
+        samples = np.asarray(x)
+    except ValueError:
+        raise InputError("the samples are rows of unequal length; give one array") from None
+    if samples.ndim not in (1, 2):
+        raise InputError(
+            f"the samples have {samples.ndim} axes; give shape (samples,) or (samples, channels)"
+        )
+    if samples.dtype.kind == "i" or (samples.dtype.kind in "ub" and samples.itemsize < 8):
+        return samples
+    try:
+        values = samples.astype(float) if samples.dtype.kind in "ufO" else None
+    except (TypeError, ValueError, OverflowError):
+        values = None
+    if values is None or not np.all((values == np.rint(values)) & (np.abs(values) < 2**62)):
+        raise InputError(
+            "the samples are not all whole numbers in range; scale and round them, for example "
+            "np.round(x * 32767) for 16 bits"
+        )
+    return values.astype(np.int64)
+
+
+class Stream:
+    """One channel of the bit-true model, which keeps its state from one block to the next.
+
+    Attributes
+    ----------
+    overflows : int
+        Samples so far on which the output, or any inner word, overflowed.
+    first_overflow : int or None
+        The index of the first of them. The core's flag rises with that output sample.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._built_in = graph
+        self.reset()
+
+    def reset(self) -> None:
+        """Return to rest, with the built-in coefficients, as the core's reset does."""
+        self._use(self._built_in)
+        self._state = np.zeros(self._kernel.state_words, dtype=np.int64)
+        self._count = self.overflows = 0
+        self.first_overflow: int | None = None
+
+    def _use(self, graph: Graph) -> None:
+        from .kernel import kernel
+
+        self._graph, self._kernel = graph, kernel(graph)
+
+    def run(self, x: ArrayLike) -> Samples:
+        """Filter the next block of integers. A block that is refused changes nothing."""
+        samples = np.ascontiguousarray(as_samples(x), dtype=np.int64)
+        if samples.ndim != 1:
+            raise InputError("a stream takes one channel; start one stream for each column")
+        if not len(samples):
+            return samples.copy()
+        state = self._state.copy()
+        y, overflows, in_range = self._kernel(samples, state)
+        if not in_range:
+            raise _out_of_range(samples, self._graph.input)
+        if overflows and self.first_overflow is None:
+            self.first_overflow = self._count + self._first_overflow(samples)
+        self._state = state
+        self._count += len(samples)
+        self.overflows += overflows
+        return y
+
+    def _first_overflow(self, samples: Samples) -> int:
+        """Found by running the start again, so that the loop itself need not keep track."""
+        state, start, length = self._state, 0, 256
+        while True:
+            trial = state.copy()
+            if not self._kernel(samples[start : start + length], trial)[1]:
+                state, start = trial, start + length
+                length += length * (length < 65536)
+            elif length == 1:
+                return start
+            else:
+                length = -(-length // 4)
+
+    def reload(self, writes: Iterable[tuple[int, int]]) -> None:
+        """Apply the (address, word) list from `retune`, all at once, before the next sample."""
+        terms = [term for _, term in self._graph.reloadable()]
+        if not terms:
+            raise InputError("this filter's coefficients are fixed; quantize it as reloadable")
+        words = [term.mantissa for term in terms]
+        width = word_bits(self._graph)
+        for address, word in writes:
+            address = whole_number("address", address, 0, len(terms) - 1)
+            word = whole_number("word", word, -(1 << width - 1), (1 << width) - 1)
+            register = terms[address].word
+            assert register is not None
+            words[address] = (word - register.low) % (1 << register.bits) + register.low
+        self._use(self._graph.with_words(words))
+
+
+def word_bits(graph: Graph) -> int:
+    """The width of the coefficient port's data: that of the widest register."""
+    return max(term.word.bits for _, term in graph.reloadable() if term.word)
+
+
+def _out_of_range(samples: Samples, format: Format) -> InputError:
+    index = int(np.argmax((samples < format.low) | (samples > format.high)))
+    return InputError(
+        f"sample {index} is {samples[index]}, outside the {format.bits}-bit range {format.low} to "
+        f"{format.high}; scale the samples down, or raise input-bits"
+    )

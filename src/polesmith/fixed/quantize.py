@@ -1,0 +1,91 @@
+"""From a float design to a fixed-point filter."""
+
+import warnings
+from collections.abc import Sequence
+
+from ..design.design import Design
+from ..errors import PolesmithWarning
+from .filter import FixedFilter
+from .limit_cycles import find_limit_cycle
+from .options import Bits, Goals, Options
+from .promises import broken_promises
+from .sizing import size
+
+
+def quantize(
+    design: Design,
+    *,
+    input_bits: int = 16,
+    output_bits: int | None = None,
+    coefficient_bits: Bits = None,
+    state_bits: Bits = None,
+    rounding: str | None = None,
+    overflow: str = "saturate",
+    structure: str = "auto",
+    scaling: str = "l1",
+    target: str = "ecp5",
+    snr: float | None = None,
+    response_error: float | None = None,
+    max_error: float | None = None,
+    reloadable: bool = False,
+    cover: Sequence[Design] = (),
+    cutoff_range: Sequence[float] | None = None,
+) -> FixedFilter:
+    """Choose a structure and every word length that is not given.
+
+    With none given, the result keeps five promises: response within 0.01 dB, arithmetic within
+    0.5 LSB RMS, no inner overflow, no limit cycle, and stability. What is given is obeyed, with
+    a `PolesmithWarning` for each promise that it breaks.
+
+    Parameters
+    ----------
+    input_bits, output_bits : int
+        Sample widths, 4 to 32. Full scale maps to full scale. The output defaults to the input.
+    coefficient_bits, state_bits : int, or one int or None for each section
+        Up to 64. Each coefficient has its own binary point.
+    rounding : str
+        "nearest-even", "half-up", "half-away", "floor", "ceiling" or "toward-zero", for every
+        rounding. By default inner words are floored and the output cancels their bias.
+    overflow : {"saturate", "wrap"}
+    structure : {"auto", "df1", "df2t", "delta", "lookahead"}
+    scaling : {"l1", "peak", "l2"}
+        The gain that sets each state's range. Only "l1" rules out inner overflow.
+    target : {"ecp5", "ice40", "xilinx", "gowin", "intel"}
+        Whose DSP blocks to count.
+    snr : float
+        In place of the default accuracy: dB against the float design, for a full-scale sine.
+    max_error : float
+        In place of the default accuracy: a bound in LSB against the float design.
+    response_error : float
+        The passband tolerance in dB, in place of 0.01.
+    reloadable : bool
+        Put the coefficients in registers. Words are then sized for `design`, each design in
+        `cover` and each cutoff in `cutoff_range` (Hz); with neither, an octave either side.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, an unstable result, or a goal that cannot be met.
+    """
+    options = Options(
+        input_bits=input_bits,
+        output_bits=output_bits,
+        coefficient_bits=coefficient_bits,
+        state_bits=state_bits,
+        rounding=rounding,
+        overflow=overflow,
+        structure=structure,
+        scaling=scaling,
+        target=target,
+        goals=Goals(snr, response_error, max_error),
+        reloadable=reloadable,
+        cover=cover,
+        cutoff_range=cutoff_range,
+    )
+    fixed = size(design, options)
+    for name, problem in broken_promises(fixed.analysis, fixed.goals).items():
+        if name == "Rest" and fixed.analysis.limit_cycle_bound:
+            cycle = find_limit_cycle(fixed)
+            problem += f": after a burst {cycle}" if cycle else " (a short search found none)"
+        warnings.warn(f"the {name} promise is not kept: {problem}", PolesmithWarning, stacklevel=2)
+    return fixed

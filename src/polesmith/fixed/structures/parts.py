@@ -1,0 +1,118 @@
+"""What structures share: numerators with few multipliers, and error-feedback taps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from ..graph import Term
+from ..sketch import SCALED, Row, Sum
+
+# A few float roundings. A notch at 1e-6·fs is only 4e-11 away from a double zero at DC.
+_SAME = 2e-15
+_PATTERNS = {(1, 1): (1, -2, 1), (-1, -1): (1, 2, 1), (1, -1): (1, 0, -1)}
+
+
+@dataclass(frozen=True)
+class Numerator:
+    """A numerator scaled so that tap `pivot` is 1, with its `zeros` at z = ±1 kept exact."""
+
+    zeros: tuple[int, ...]
+    symmetric: bool
+    pivot: int
+
+    @staticmethod
+    def common_to(rows: Sequence[Row]) -> dict[str, Any]:
+        """The fields that suit every one of `rows`."""
+        found = [unit_zeros(row) for row in rows]
+        zeros = tuple(z for z in (1, -1) for _ in range(min(each.count(z) for each in found)))
+        rests = [_divided(row, zeros) for row in rows]
+        symmetric = not zeros and all(b0 and abs(b0 - b2) <= _SAME * abs(b0) for b0, _, b2 in rests)
+
+        def merit(tap: int) -> float:
+            share = min(abs(rest[tap]) / max(map(abs, rest)) for rest in rests)
+            return share * (8 if tap == 0 else 1)
+
+        pivot = 0 if symmetric else max(range(len(rests[0])), key=merit)
+        return {"zeros": zeros, "symmetric": symmetric, "pivot": pivot}
+
+    def taps(self, row: Row) -> tuple[float, list[Sum], list[Term]]:
+        """The gain taken out, any sum needed first, and the terms that add up to the rest."""
+        rest = _divided(row, self.zeros)
+        gain = rest[self.pivot]
+        if len(self.zeros) == 2:
+            pattern = enumerate(_PATTERNS[self.zeros[0], self.zeros[1]])
+            return gain, [], [Term(SCALED, float(tap), delay) for delay, tap in pattern]
+        first = [Sum("zero", (Term(SCALED), Term(SCALED, -float(zero), 1))) for zero in self.zeros]
+        source = "zero" if first else SCALED
+        return (
+            gain,
+            first,
+            [
+                Term(source, 1.0, delay)
+                if delay == self.pivot or (self.symmetric and delay == 2)
+                else Term(source, tap / gain if gain else 0.0, delay, f"b{delay}")
+                for delay, tap in enumerate(rest)
+            ],
+        )
+
+    def numerator(self, row: Row) -> tuple[float, list[Sum]]:
+        """The gain taken out, and sums that end in one named "numerator"."""
+        gain, first, terms = self.taps(row)
+        multiplies = any(term.name and term.coefficient for term in terms)
+        return gain, [*first, Sum("numerator", tuple(terms), "rounded" if multiplies else "exact")]
+
+
+def feedback_taps(denominators: Sequence[tuple[float, float]]) -> list[tuple[float, ...]]:
+    """Worthwhile taps for feeding back the bits that an operand drops: none, one and two.
+
+    Taps equal to −a1 and −a2 would cancel the cut altogether. These are the powers of two that
+    leave the least noise.
+    """
+
+    def noise(taps: tuple[float, float]) -> float:
+        worst = 0.0
+        for a1, a2 in denominators:
+            first, second = a1 + taps[0], a2 + taps[1]
+            power = first**2 + second**2 - 2 * first * second * a1 / (1 + a2)
+            worst = max(worst, power)
+        return worst
+
+    near = [0.0, *(sign * 2.0**power for power in (0, 1, -1, -2) for sign in (1, -1))]
+    single = [*product(near, [0.0]), *product([0.0], near)]
+    best = [(0.0, 0.0), min(single, key=noise), min(product(near, near), key=noise)]
+    return list(dict.fromkeys(best))
+
+
+def recursion(
+    a1: float, a2: float, feedback: Sequence[float], stride: int = 1
+) -> list[tuple[Term, Term]]:
+    """For each of the two delays, the pole's term on "operand" and the tap on its residue."""
+    return [
+        (
+            Term("operand", -a, stride * lag, f"a{stride * lag}"),
+            Term("operand_residue", tap, stride * lag),
+        )
+        for lag, a, tap in zip((1, 2), (a1, a2), feedback, strict=True)
+    ]
+
+
+def unit_zeros(row: Row) -> list[int]:
+    """The zeros of a section that lie at z = 1 and z = −1."""
+    zeros: list[int] = []
+    for zero in (1, 1, -1, -1):
+        rest = _divided(row, zeros)
+        value = math.fsum(tap * zero**delay for delay, tap in enumerate(rest))
+        if len(rest) > 1 and abs(value) <= _SAME * max(map(abs, row[:3])):
+            zeros.append(zero)
+    return zeros
+
+
+def _divided(row: Row, zeros: Sequence[int]) -> list[float]:
+    """The numerator without the factors (1 − zero·z⁻¹)."""
+    rest = list(row[:3])
+    for zero in zeros:
+        # From both ends, so that a tap that is exactly zero stays so.
+        rest = [rest[0], -zero * rest[2]] if len(rest) == 3 else rest[:1]
+    return rest
