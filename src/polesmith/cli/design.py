@@ -99,8 +99,11 @@ def _edges(*groups: tuple[str, list[dict[str, float]]]) -> list[Sequence[str]]:
     rows: list[Sequence[str]] = [("", "f (Hz)", "digital (rad/s)", "warped (rad/s)", "gain (dB)")]
     for name, edges in groups:
         for edge in edges:
-            frequencies = [f"{edge[key]:.8g}" for key in ("hz", "digital", "warped")]
-            rows.append((name, *frequencies, f"{edge['gain_db']:.4f}"))
+            # Tenths of a rad/s, or more places where that would leave under six digits.
+            speeds = [
+                f"{w:.1f}" if w >= 1e4 else f"{w:.6g}" for w in (edge["digital"], edge["warped"])
+            ]
+            rows.append((name, f"{edge['hz']:.8g}", *speeds, f"{edge['gain_db']:.4f}"))
     return rows
 
 
@@ -152,11 +155,11 @@ def _analog_steps(result: dict[str, Any]) -> Iterator[Step]:
 def _digital_steps(result: dict[str, Any]) -> Iterator[Step]:
     sos = result["sos"]
     # Poles by the unit circle differ only in their late digits.
-    digits = 10 if max(map(abs, result["poles"]), default=0) < 0.999 else 17
+    digits = 10 if max(map(abs, result["poles"]), default=0) < 0.999 else 15
     powers = ("", "z^-1", "z^-2")
     how = ", by s = 2·fs·(1 - z^-1)/(1 + z^-1)" if "analog" in result else ""
     yield (
-        f"Digital H(z){how}: the product of these sections, in order of least noise",
+        f"Digital H(z){how}: the product of these sections, ordered for low noise",
         [
             (f"H{k}(z) = ({_sum(row[:3], powers, digits)}) / ({_sum(row[3:], powers, digits)})",)
             for k, row in enumerate(sos, 1)

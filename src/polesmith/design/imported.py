@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, positive_number
 from .design import Design
 from .pairing import DELAY, Factor, padded, pair
-from .polynomials import deflate, find_roots
+from .polynomials import deflate, exact_response, find_roots
 from .response import UnitCircle, feature_grid, quadratic_roots
 from .sections import (
     MAX_DEVIATION,
@@ -45,6 +45,7 @@ def from_sos(sos: ArrayLike, *, fs: float) -> Design:
         raise InputError(f"sos has shape {rows.shape}; give one row b0 b1 b2 a0 a1 a2 a section")
     if len(rows) > _MAX_ROWS:
         check_count(len(rows))
+    numerators: list[Array] = []
     zeros: list[Factor] = []
     poles: list[Factor] = []
     gain = Fraction(1)
@@ -58,9 +59,18 @@ def from_sos(sos: ArrayLike, *, fs: float) -> Design:
                     "export the coefficients with more digits"
                 )
             delay = int(np.flatnonzero(row)[0])
-            gain *= Fraction(row[delay]) / Fraction(row[3])
-            zeros += [DELAY] * delay + _monic(row[delay:3])
+            zeros += [DELAY] * delay
+            numerators.append(row[delay:3])
             poles += _monic(row[3:])
+            gain /= Fraction(row[3])
+        for numerator in numerators:
+            scale, factors = numerator[0], _monic(numerator)
+            if len(factors) == 1 and len(factors[0]) == 3 and factors[0] not in poles:
+                # Dividing by b0 would round it, and move zeros that lie near z = ±1.
+                scale = 2.0 ** round(math.log2(abs(scale)))
+                factors = [tuple((numerator / scale).tolist())]
+            zeros += factors
+            gain *= Fraction(scale)
         return _assemble(zeros, poles, gain, fs)
 
 
@@ -90,8 +100,10 @@ def from_zpk(z: ArrayLike, p: ArrayLike, k: float, *, fs: float) -> Design:
         design = _assemble(*factors, Fraction(gain.item()), fs)
         circle = UnitCircle(feature_grid(design.sos))
         point = np.exp(2j * np.pi * circle.cycles)[:, None]
-        intended = np.prod(1 - zeros[zeros != 0] / point, axis=1) * gain.item()
-        intended /= np.prod(1 - poles[poles != 0] / point, axis=1)
+        top, bottom = (  # as logarithms: a product of 64 small factors would underflow
+            np.log(1 - roots[roots != 0] / point + 1e-300).sum(axis=1) for roots in (zeros, poles)
+        )
+        intended = np.exp(top - bottom + np.log(complex(gain.item())))
         if not deviation(circle.cascade(design.sos), intended) <= MAX_DEVIATION:
             raise InputError(
                 "float64 sections cannot hold these poles and zeros: rounding moves the response "
@@ -137,9 +149,9 @@ def from_ba(b: ArrayLike, a: ArrayLike, *, fs: float) -> Design:
             ends, rest = deflate(top[delay:], tolerance)
             zeros = [DELAY] * delay + _factors("zero", ends + find_roots(rest))
             design = _assemble(zeros, poles, gain, fs)
-            circle = UnitCircle(feature_grid(design.sos))
-            intended = circle.polynomial(top.tolist()) / circle.polynomial(bottom.tolist())
-            if deviation(circle.cascade(design.sos), intended) <= limit:
+            cycles = feature_grid(design.sos)[::5]
+            actual = UnitCircle(cycles).cascade(design.sos)
+            if deviation(actual, exact_response(top, bottom, cycles)) <= limit:
                 return design
     raise InputError(
         f"b and a cannot be factored to within {MAX_DEVIATION:.1%} of their response; "

@@ -9,7 +9,7 @@ import numpy as np
 from .response import quadratic_roots
 from .sections import Array, rounded_quadratic
 
-# A polynomial in z⁻¹ of the first or second order. It starts with 1, unless it is the delay.
+# A polynomial in z⁻¹ of the first or second order. One of the first starts with 1, or is the delay.
 Factor = tuple[float, ...]
 DELAY: Factor = (0.0, 1.0)
 
@@ -35,13 +35,17 @@ def _places(factor: Factor) -> list[complex]:
     return sorted(places, key=lambda place: place.real)
 
 
-def _denominators(poles: Sequence[Factor]) -> list[Factor]:
-    """Join real poles, the sharpest with the dullest, where one section holds both accurately."""
+def _denominators(poles: Sequence[Factor], pairs_needed: int) -> list[Factor]:
+    """Join real poles, the sharpest with the dullest.
+
+    Two that are both near the unit circle are more accurate apart, unless zeros need the pair.
+    """
     joined: list[Factor] = [factor for factor in poles if len(factor) == 3]
     single = sorted((factor for factor in poles if len(factor) == 2), key=lambda f: abs(f[1]))
     while single:
         last: Factor = single.pop()
-        if single and (1 - abs(last[1])) * (1 - abs(single[0][1])) > 1e-8:
+        needed = sum(len(factor) == 3 for factor in joined) < pairs_needed
+        if single and (needed or (1 - abs(last[1])) * (1 - abs(single[0][1])) > 1e-8):
             last = _product(last, single.pop(0))
         joined.append(last)
     return joined
@@ -49,7 +53,7 @@ def _denominators(poles: Sequence[Factor]) -> list[Factor]:
 
 def pair(zeros: Sequence[Factor], poles: Sequence[Factor]) -> Array:
     """Give each pole its nearest zeros. Those left over get sections with no poles."""
-    denominators = _denominators(poles)
+    denominators = _denominators(poles, sum(len(factor) == 3 for factor in zeros))
     numerators: list[Factor] = [(1.0,)] * len(denominators)
     free = [_places(factor) for factor in denominators]
     waiting = dict(enumerate(zeros))

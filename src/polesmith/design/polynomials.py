@@ -1,5 +1,6 @@
 """Roots of users' polynomials, to the last digit that their coefficients define."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
@@ -28,23 +29,39 @@ def deflate(polynomial: Array, tolerance: float) -> tuple[list[complex], list[Fr
             counts[root] += 1
     roots = ([1] * counts[1] + [-1] * counts[-1])[: len(exact) - 1]
     for root in roots:
-        exact = list(accumulate(exact[:-1], lambda carry, c, r=root: c + r * carry))  # type: ignore[misc]
+        exact.pop()
+        for k in range(1, len(exact)):
+            exact[k] += root * exact[k - 1]
     return [complex(root) for root in roots], exact
 
 
-def _newton_step(whole: list[int], point: complex) -> complex:
-    """p/p′ at `point`, evaluated in exact integers."""
-    real, imag = Fraction(point.real), Fraction(point.imag)
-    scale = max(real.denominator, imag.denominator)
-    x, y = int(real * scale), int(imag * scale)
-    pr = pi = dr = di = 0
-    power = 1
-    for c in whole:
-        dr, di = dr * x - di * y + pr, dr * y + di * x + pi
-        pr, pi = pr * x - pi * y + c * power, pr * y + pi * x
+def _whole(polynomial: Sequence[Fraction]) -> tuple[list[int], int]:
+    scale = max(c.denominator for c in polynomial)  # all are powers of two
+    return [int(c * scale) for c in polynomial], scale
+
+
+def _horner(whole: list[int], point: complex) -> tuple[int, int, int]:
+    """The exact value at `point`, highest power first: real part, imaginary part, denominator."""
+    (x, y), scale = _whole([Fraction(point.real), Fraction(point.imag)])
+    real, imag, power = whole[0], 0, 1
+    for c in whole[1:]:
         power *= scale
-    size = (dr * dr + di * di) * scale
-    return complex((pr * dr + pi * di) / size, (pi * dr - pr * di) / size) if size else 0j
+        real, imag = real * x - imag * y + c * power, real * y + imag * x
+    return real, imag, power
+
+
+def _quotient(top: list[int], bottom: list[int], point: complex) -> complex:
+    """One polynomial over another at `point`, rounded only once; 0 where the second vanishes."""
+    (a, b, below), (c, d, above) = _horner(top, point), _horner(bottom, point)
+    size = (c * c + d * d) * below
+    return complex((a * c + b * d) * above / size, (b * c - a * d) * above / size) if size else 0j
+
+
+def exact_response(b: Array, a: Array, cycles: Array) -> list[complex]:
+    """b/a on the unit circle. At high order, floating point loses it all to cancellation."""
+    whole, _ = _whole([Fraction(c) for c in (*b, *a)])
+    top, bottom = whole[: len(b)][::-1], whole[len(b) :][::-1]
+    return [_quotient(top, bottom, point) for point in np.exp(-2j * np.pi * cycles)]
 
 
 def find_roots(polynomial: list[Fraction]) -> list[complex]:
@@ -55,15 +72,15 @@ def find_roots(polynomial: list[Fraction]) -> list[complex]:
     """
     if len(polynomial) < 2:
         return []
-    scale = max(c.denominator for c in polynomial)
-    whole = [int(c * scale) for c in polynomial]
+    whole, _ = _whole(polynomial)
+    slope = [c * power for c, power in zip(whole, range(len(whole) - 1, 0, -1), strict=False)]
     roots = np.roots([float(c) for c in polynomial]).astype(complex)
     # Off the real axis and apart, so that real guesses can become a pair and the reverse.
     roots *= 1 + 1e-7 * np.exp(1j * np.arange(1, len(roots) + 1))
     moving = list(range(len(roots)))
     for _ in range(200):
         for k in list(moving):
-            step = _newton_step(whole, roots[k])
+            step = _quotient(whole, slope, roots[k])
             gaps = roots[k] - roots
             step /= 1 - step * np.sum(1 / gaps[gaps != 0])
             roots[k] -= step

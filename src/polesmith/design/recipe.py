@@ -73,6 +73,9 @@ class Recipe:
     def _sections(self, fs: float) -> Array:
         edges = [analog.warp(edge, fs) for edge in self.edges]
         lowpass = self.prototype()
+        # SciPy returns a wrong elliptic filter once its transition band is too thin to represent.
+        if self.family == "elliptic" and min(lowpass.notches, default=2) < 1 + MIN_POLE_GAP:
+            raise self._too_sharp(fs)
         shapes = analog.transform(lowpass, self.kind, edges)
         rows = np.array([analog.bilinear(shape) for shape in shapes])
         if 1 - max(map(pole_radius, rows)) < MIN_POLE_GAP:
@@ -88,7 +91,8 @@ class Recipe:
         intended = np.prod([shape.at(s) for shape in shapes], axis=0)
         error = deviation(np.abs(circle.cascade(rows)[:-1]), np.abs(intended))
         if not error <= MAX_DEVIATION:
-            raise self._too_sharp(fs, f"rounding moves its gain by {error:.2%}", "0.1%")
+            cause = f"rounding moves its gain by {error:.2%}"
+            raise self._too_sharp(fs, cause, f"{MAX_DEVIATION:.1%}")
         rows = arrange(rows)
         rows[-1, :3] *= lowpass.dc_gain
         return rows

@@ -12,7 +12,7 @@ from .response import UnitCircle, feature_grid, quadratic_roots
 
 MAX_SECTIONS = 32
 MIN_POLE_GAP = 1e-10
-MAX_DEVIATION = 1e-3  # of the peak gain, which is 0.009 dB there
+MAX_DEVIATION = 5e-3  # of the peak gain: 0.04 dB there
 MAX_COEFFICIENT = 1e100
 
 Array = NDArray[np.float64]

@@ -1,0 +1,60 @@
+import argparse
+
+import pytest
+
+import polesmith as ps
+from polesmith.cli.filter_flags import add_filter_flags, design_from, filter_words, frequency
+
+
+def parse(line):
+    parser = argparse.ArgumentParser()
+    add_filter_flags(parser)
+    return parser.parse_args(line.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "hz"),
+    [
+        ("1.9k", 1900),
+        ("1.9 kHz", 1900),
+        ("1.001K", 1001),
+        ("100MHz", 1e8),
+        ("1e6", 1e6),
+        (".5hz", 0.5),
+    ],
+)
+def test_frequencies(text, hz):
+    assert frequency(text) == hz
+
+
+@pytest.mark.parametrize("text", ["", "k", "nan", "inf", "1e999", "0", "-5", "1,9k", "100mhz"])
+def test_bad_frequencies(text):
+    with pytest.raises(argparse.ArgumentTypeError):
+        frequency(text)
+
+
+def test_words_give_the_same_filter_again():
+    args = parse(
+        "--fs 48k --stopband-db 40 --stopband .5k 4k --family elliptic --passband-db 0.1 "
+        "--bandpass 1000.123456789 2k"
+    )
+    assert design_from(parse(" ".join(filter_words(args)))) == design_from(args)
+
+
+def test_words_hold_no_folders():
+    args = parse("--fs 1e3 --coefficients /home/x/SOS.mat y/G.mat")
+    assert filter_words(args) == ["--coefficients", "SOS.mat", "G.mat", "--fs", "1000"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--fs 48k", "no filter"),
+        ("--lowpass 1k --order 2", "give --fs"),
+        ("--coefficients x --fs 48k --order 2", "leave out --order"),
+        ("--lowpass 1k --order 2 --fs 48k --signs negated", "only to --coefficients"),
+    ],
+)
+def test_flags_that_do_not_go_together(line, message):
+    with pytest.raises(ps.InputError, match=message):
+        design_from(parse(line))
