@@ -27,6 +27,7 @@ _HOMES = {
     "Core": "hdl.core",
     "to_verilog": "hdl.verilog",
     "export": "hdl.export",
+    "save": "hdl.export",
     "simulate": "simulation.simulate",
     "synthesize": "explore.synthesis",
     "sweep": "explore.sweep",

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from ..design.design import Design
 from ..design.response import UnitCircle
 from ..design.sections import numbers
-from ..files import PathLike, write_files
 from .analysis import Analysis
 from .factoring import as_sos
 from .graph import Graph
@@ -95,12 +93,6 @@ class FixedFilter:
     def stream(self) -> Stream:
         """Start a one-channel model that keeps its state between blocks."""
         return Stream(self.graph)
-
-    def save(self, path: PathLike) -> None:
-        """Write the design as JSON, from which `load` gives the same bits."""
-        from .saved import to_json
-
-        write_files({Path(path): to_json(self)})
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached is large, and quick to work out again.

@@ -1,0 +1,136 @@
+"""The flags that turn a filter into a core, shared by every command that builds one."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..choices import MULTIPLIERS, OVERFLOWS, ROUNDINGS, SCALINGS, SCHEDULES, STRUCTURES, TARGETS
+from ..errors import InputError
+from .filter_flags import _given as given
+from .filter_flags import _refuse_beside as refuse_beside
+from .filter_flags import (
+    add_filter_flags,
+    design_from,
+    filter_words,
+    flag_words,
+    frequency,
+    loaded_from,
+)
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+    from ..hdl.core import Core
+
+_WORDS = (
+    "input_bits",
+    "output_bits",
+    "coefficient_bits",
+    "state_bits",
+    "rounding",
+    "overflow",
+    "structure",
+    "scaling",
+    "snr",
+    "response_error",
+    "max_error",
+    "cutoff_range",
+)
+_HARDWARE = ("schedule", "clock", "channels", "multipliers")
+
+
+def add_core_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the filter, word, goal, hardware and reloading flags."""
+    add_filter_flags(parser)
+    add = parser.add_argument_group("words (sized automatically unless given)").add_argument
+    bits: dict[str, Any] = {"type": int, "metavar": "N"}
+    add("--input-bits", **bits, help="4 to 32 (default: 16)")
+    add("--output-bits", **bits, help="4 to 32 (default: as the input)")
+    add("--coefficient-bits", **bits, help="2 to 64")
+    add("--state-bits", **bits, help="4 to 64")
+    add("--rounding", choices=ROUNDINGS, metavar="MODE", help=", ".join(ROUNDINGS))
+    add("--structure", choices=("auto", *STRUCTURES), help="default: auto")
+    add_range_flags(add)
+
+    add = parser.add_argument_group("goals other than the default promises").add_argument
+    decibels: dict[str, Any] = {"type": float, "metavar": "DB"}
+    add("--snr", **decibels, help="against the float design, for a full-scale sine")
+    add("--response-error", **decibels, help="passband tolerance (default: 0.01)")
+    add(
+        "--max-error",
+        type=float,
+        metavar="LSB",
+        help="bound against the float design, for any input",
+    )
+
+    add = parser.add_argument_group("hardware").add_argument
+    add(
+        "--schedule",
+        choices=SCHEDULES,
+        help="default: parallel, or the cheapest that --clock allows",
+    )
+    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
+    add_device_flags(add)
+
+    add = parser.add_argument_group("reloading").add_argument
+    add("--reloadable", action="store_true", help="add a port that rewrites the coefficients")
+    add(
+        "--cutoff-range",
+        type=frequency,
+        nargs=2,
+        metavar=("LO", "HI"),
+        help="cutoffs to size the words for (default: an octave either side)",
+    )
+    add("--cover", nargs="+", metavar="FILE", help="saved designs or coefficient files to size for")
+
+
+def add_range_flags(add: Any) -> None:
+    """Add ``--overflow`` and ``--scaling`` through a group's `add_argument`."""
+    add("--overflow", choices=OVERFLOWS, help="default: saturate")
+    add("--scaling", choices=SCALINGS, help="default: l1, under which no inner word overflows")
+
+
+def add_device_flags(add: Any) -> None:
+    """Add ``--channels``, ``--multipliers`` and ``--target`` through a group's `add_argument`."""
+    add("--channels", type=int, metavar="N", help="1 to 256, on one datapath (default: 1)")
+    add("--multipliers", choices=MULTIPLIERS, help="DSP blocks or shift-and-add (default: dsp)")
+    add("--target", choices=TARGETS, help="default: ecp5")
+
+
+def core_from(args: argparse.Namespace) -> "Core":
+    """The core that the flags describe. A saved design keeps its hardware unless they change it."""
+    from ..fixed.quantize import quantize
+    from ..fixed.saved import load_with_hardware
+    from ..hdl.core import Core, check_hardware
+
+    hardware = given(args, _HARDWARE)
+    if args.load:
+        refuse_beside("--load", args, (*_WORDS, "cover"))
+        fixed, saved = loaded_from(args), load_with_hardware(args.load)[1]
+        if args.reloadable and not fixed.reloadable:
+            raise InputError("--load gives the whole filter; leave out --reloadable")
+        kept = {name: getattr(saved, name) for name in _HARDWARE}
+        if args.clock:
+            kept["schedule"] = None
+        return Core(replace(fixed, **given(args, ("target",))), **(kept | hardware))
+    design = design_from(args)
+    check_hardware(design.fs, **hardware)
+    cover = [_covered(path, design, args.signs) for path in args.cover or ()]
+    options = given(args, (*_WORDS, "target"))
+    return Core(quantize(design, reloadable=args.reloadable, cover=cover, **options), **hardware)
+
+
+def _covered(path: str, design: "Design", signs: str | None) -> "Design":
+    from ..design.coefficient_files import read_coefficients
+    from ..fixed.saved import load
+
+    if Path(path).suffix.lower() == ".json":
+        return load(path).design
+    return read_coefficients(path, fs=design.fs, signs=signs)
+
+
+def core_words(args: argparse.Namespace) -> list[str]:
+    """The flags that give this core again, with no folders in file names."""
+    words = filter_words(args) + flag_words(args, (*_WORDS, *_HARDWARE, "target"))
+    words += ["--reloadable"] * args.reloadable
+    return words + (["--cover", *(Path(path).name for path in args.cover)] if args.cover else [])

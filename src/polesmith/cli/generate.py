@@ -1,0 +1,97 @@
+"""``polesmith generate``: Verilog, its bench and the saved design."""
+
+import argparse
+import json
+import shlex
+from typing import TYPE_CHECKING, Any
+
+from .core_flags import add_core_flags, core_from, core_words
+from .output import add_json_flag, print_json, table
+
+if TYPE_CHECKING:
+    from ..hdl.core import Core
+
+_EXAMPLES = """\
+examples:
+  polesmith generate --lowpass 1.9k --order 4 --fs 48k --name lp --out build
+  polesmith generate --highpass 20 --order 2 --fs 96k --input-bits 24 --channels 8 --clock 50MHz
+  polesmith generate --lowpass 1k --order 4 --fs 48k --reloadable --cutoff-range 100 8k
+  polesmith generate --load build/lp.json --schedule serial --out build/serial
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "generate",
+        help="write Verilog, a self-checking bench and the saved design",
+        description="Quantize a filter, and write NAME.v, NAME_tb.v and NAME.json.",
+        epilog=_EXAMPLES,
+    )
+    add_core_flags(parser)
+    add = parser.add_argument_group("output").add_argument
+    add("--name", help="of the module and its files (default: iir_filter, or as --load's file)")
+    add("--out", default=".", metavar="DIR", help="default: the current folder")
+    add("--reset-active-low", action="store_true", help="rst_n in place of rst")
+    add_json_flag(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..fixed.describe import accuracy_lines
+    from ..fixed.saved import load_with_hardware
+    from ..hdl.export import export, export_paths
+    from ..hdl.header import core_lines
+    from ..hdl.names import default_name
+
+    name = default_name(args.load) if args.name is None else args.name
+    export_paths(args.out, name)
+    core = core_from(args)
+    active_low = args.reset_active_low or bool(
+        args.load and load_with_hardware(args.load)[1].reset_active_low
+    )
+    words = ["polesmith", "generate", *core_words(args), *["--reset-active-low"] * active_low]
+    command = shlex.join([*words, "--name", name])
+    paths = export(core, args.out, name=name, reset_active_low=active_low, command=command)
+    if args.json:
+        saved = json.loads(paths[-1].read_text())
+        print_json({"name": name, "files": paths, **_figures(core), **saved})
+        return 0
+    print(table([*core_lines(core), *accuracy_lines(core.fixed)]), end="\n\n")
+    print(table(_sections(core)), end="\n\n")
+    print("wrote", ", ".join(map(str, paths)))
+    return 0
+
+
+def _sections(core: "Core") -> list[tuple[object, ...]]:
+    from ..fixed.describe import section_widths
+
+    rows = [
+        (index, structure, " ".join(map(str, coefficients)) or "none", " ".join(map(str, states)))
+        for index, (structure, coefficients, states) in enumerate(section_widths(core.fixed), 1)
+    ]
+    return [("section", "structure", "coefficient bits", "state bits"), *rows]
+
+
+def _figures(core: "Core") -> dict[str, Any]:
+    from ..fixed.promises import broken_promises
+
+    fixed, analysis = core.fixed, core.fixed.analysis
+    return {
+        "structure": fixed.structure,
+        "schedule": core.schedule,
+        "dsp": core.multiplier_count,
+        "response_error_db": analysis.response_error_db,
+        "meets_specification": analysis.meets_specification,
+        "predicted": {
+            "rms_error": analysis.rms_error,
+            "mean_error": analysis.mean_error,
+            "snr_db": analysis.snr_db,
+        },
+        "bounds": {
+            "arithmetic": analysis.arithmetic_bound,
+            "against_float": analysis.error_bound if fixed.goals.max_error else None,
+            "settling": analysis.settling_bound,
+            "limit_cycle": analysis.limit_cycle_bound,
+        },
+        "broken_promises": broken_promises(analysis, fixed.goals),
+    }

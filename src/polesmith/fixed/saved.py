@@ -1,0 +1,214 @@
+"""The saved design: every integer and format, so that it gives the same bits for good."""
+
+import hashlib
+import json
+import math
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..choices import OVERFLOWS, ROUNDINGS, TARGETS
+from ..design.design import Design
+from ..errors import InputError, one_of, whole_number
+from ..files import PathLike
+from ..version import __version__
+from .filter import FixedFilter
+from .formats import Format
+from .graph import INPUT, Graph, Node, Section, Term
+from .layout import Layout
+from .options import Goals
+from .structures import FORMS
+
+FORMAT_VERSION = 1
+MAX_BYTES = 16 << 20
+
+_CHECKED = (
+    "format_version description fs sos recipe specification quantized_sos input_bits output_bits "
+    "latency clocks_per_sample target goals hardware sections output"
+)
+
+
+class Hardware(NamedTuple):
+    """How the design was built when it was saved. None of it changes an output bit."""
+
+    schedule: str
+    channels: int
+    multipliers: str
+    clock: float | None
+    reset_active_low: bool
+
+
+def to_json(fixed: FixedFilter, hardware: Hardware, latency: int, clocks_per_sample: int) -> str:
+    """The text of a saved design."""
+    layout = fixed.layout
+    fields = {
+        "format_version": FORMAT_VERSION,
+        "generator": f"polesmith {__version__}",
+        **fixed.design.to_dict(),
+        "quantized_sos": fixed.quantized_sos.tolist(),
+        "input_bits": fixed.input_bits,
+        "output_bits": fixed.output_bits,
+        "latency": latency,
+        "clocks_per_sample": clocks_per_sample,
+        "target": fixed.target,
+        "goals": asdict(fixed.goals),
+        "hardware": hardware._asdict(),
+        "sections": [
+            {
+                "structure": form.structure,
+                "form": asdict(form),  # type: ignore[call-overload]
+                "gain": gain,
+                "output": section.output,
+                "nodes": [_node_fields(node) for node in section.nodes],
+            }
+            for form, gain, section in zip(
+                layout.forms, layout.gains, fixed.graph.sections, strict=True
+            )
+        ],
+        "output": _node_fields(fixed.graph.output),
+    }
+    text = json.dumps(fields | {"checksum": checksum(fields)}, indent=2)
+    # A row or a term reads better on one line. Strings hold no raw newline, so none is touched.
+    return re.sub(r"([\[{])\n([^\[\]{}]*)\n *([\]}])", _on_one_line, text) + "\n"
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    return match[1] + " ".join(line.strip() for line in match[2].split("\n")) + match[3]
+
+
+def checksum(fields: dict[str, Any]) -> str:
+    """SHA-256 of the fields that matter. Layout, key order and 1.0 against 1 make no difference."""
+    values = json.loads(json.dumps([fields[name] for name in _CHECKED.split()]), parse_int=float)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+
+def load(path: PathLike) -> FixedFilter:
+    """Read a design that `generate`, `export` or `save` wrote, in this or any earlier release."""
+    return load_with_hardware(path)[0]
+
+
+def load_with_hardware(path: PathLike) -> tuple[FixedFilter, Hardware]:
+    """`load`, and the hardware options that were saved with the design."""
+    fields = _read(Path(path))
+    version = fields.get("format_version") if isinstance(fields, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"{path} is not a saved design: it has no valid format_version; give the NAME.json that generate wrote"
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this polesmith reads up to "
+            f"{FORMAT_VERSION}; upgrade polesmith"
+        )
+    try:
+        if checksum(fields) != fields["checksum"]:
+            raise InputError("its contents do not match its checksum")
+        return _filter(fields), Hardware(**fields["hardware"])
+    except KeyError as error:
+        problem = f"the field {error} is missing"
+    except InputError as error:
+        problem = str(error).partition(";")[0]
+    except (TypeError, ValueError, AttributeError, OverflowError, RecursionError):
+        problem = "a field has the wrong type"
+    raise _damaged(path, problem)
+
+
+def _damaged(path: PathLike, problem: str) -> InputError:
+    return InputError(f"{path} is damaged: {problem}; restore the file, or generate it again")
+
+
+def _read(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_BYTES >> 20} MiB, so no saved design; check the path"
+        )
+    try:
+        return json.loads(data)
+    except json.JSONDecodeError as error:
+        raise _damaged(path, f"it is not JSON at line {error.lineno}") from None
+    except (ValueError, RecursionError):
+        raise _damaged(path, "it is not JSON text") from None
+
+
+def _node_fields(node: Node) -> dict[str, Any]:
+    terms = [
+        {"source": t.source, "delay": t.delay, "mantissa": t.mantissa, "fraction": t.fraction}
+        | ({"name": t.name} if t.name else {})
+        | ({"register_bits": t.word.bits} if t.word else {})
+        for t in node.terms
+    ]
+    rules = {name: getattr(node, name) for name in ("rounding", "overflow", "offset", "state")}
+    return {"name": node.name, **asdict(node.format), **rules, "terms": terms}
+
+
+def _filter(fields: dict[str, Any]) -> FixedFilter:
+    bits = whole_number("input_bits", fields["input_bits"], 4, 32)
+    sections = tuple(
+        _section([_node(node) for node in each["nodes"]], each["output"])
+        for each in fields["sections"]
+    )
+    graph = Graph(Format(bits, bits - 1), sections, _node(fields["output"]))
+    forms = (
+        FORMS[one_of("structure", each["structure"], FORMS)](
+            **{k: tuple(v) if isinstance(v, list) else v for k, v in each["form"].items()}
+        )
+        for each in fields["sections"]
+    )
+    gains = (each["gain"] and float(each["gain"]) for each in fields["sections"])
+    return FixedFilter(
+        Design.from_dict(fields),
+        graph,
+        Layout(tuple(forms), tuple(gains)),
+        Goals(**fields["goals"]),
+        one_of("target", fields["target"], TARGETS),
+    )
+
+
+def _section(nodes: list[Node], output: str) -> Section:
+    names = [INPUT, *(node.name for node in nodes)]
+    for place, node in enumerate(nodes, 1):
+        for term in node.terms:
+            one_of(f"a source of {node.name}", term.source, names if term.delay else names[:place])
+    return Section(tuple(nodes), one_of("a section's output", output, names[1:]))
+
+
+def _node(fields: dict[str, Any]) -> Node:
+    rounding, overflow = fields["rounding"], fields["overflow"]
+    return Node(
+        _identifier(fields["name"]),
+        tuple(map(_term, fields["terms"])),
+        Format(
+            whole_number("bits", fields["bits"], 1, 256), _fraction(fields), bool(fields["signed"])
+        ),
+        rounding and one_of("rounding", rounding, ROUNDINGS),
+        overflow and one_of("overflow", overflow, OVERFLOWS),
+        int(fields["offset"]),
+        bool(fields["state"]),
+    )
+
+
+def _term(fields: dict[str, Any]) -> Term:
+    fraction, register = _fraction(fields), fields.get("register_bits")
+    return Term(
+        _identifier(fields["source"]),
+        math.ldexp(int(fields["mantissa"]), -fraction),
+        whole_number("delay", fields["delay"], 0, 64),
+        _identifier(fields["name"]) if "name" in fields else "",
+        register and Format(whole_number("register_bits", register, 1, 128), fraction),
+    )
+
+
+def _fraction(fields: dict[str, Any]) -> int:
+    return whole_number("fraction", fields["fraction"], -1000, 1000)
+
+
+def _identifier(name: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError(f"{name!r} is not a name for a word")
+    return name

@@ -1,0 +1,91 @@
+"""Amaranth expressions for the operations. All are assignments: none can latch an X."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import or_
+
+from amaranth.hdl import Cat, Const, Mux, Shape, Value
+
+from ..fixed.cost import Slice
+from ..fixed.formats import Carry
+
+
+def sliced(value: Value, bits: Slice) -> Value:
+    """Part of a word, with its sign: Amaranth's own slices are unsigned."""
+    part = value[bits.low : bits.low + bits.bits]
+    return part.as_signed() if bits.signed else part
+
+
+def add(low: Value, high: Value, *, gap: int, low_sign: int, high_sign: int) -> Value:
+    """±low ± (high << gap), of which at most one is negative."""
+    if low_sign < 0:
+        return high.shift_left(gap) - low
+    if gap >= len(low):
+        low = _widened(low, gap + 1)
+    # The bits below `high` pass by. That keeps the adder short, and keeps Yosys from merging
+    # a chain of adders into a tree of full adders at twice the size.
+    upper = low.shift_right(gap)
+    total = Cat(low[:gap], upper + high if high_sign > 0 else upper - high)
+    return (
+        total.as_signed() if high_sign < 0 or low.shape().signed or high.shape().signed else total
+    )
+
+
+def _widened(value: Value, bits: int) -> Value:
+    if value.shape().signed:
+        return Cat(value, value[-1].replicate(bits - len(value))).as_signed()
+    return Cat(value, Const(0, bits - len(value)))
+
+
+def table(index: Value, *, factor: int, shape: Shape) -> Value:
+    """index × factor by look-up: one LUT for each bit of the result."""
+    entries = [
+        Const(Const(raw, index.shape()).value * factor, shape) for raw in range(1 << len(index))
+    ]
+    for bit in index:
+        entries = [
+            Mux(bit, odd, even) for even, odd in zip(entries[::2], entries[1::2], strict=True)
+        ]
+    return entries[0]
+
+
+def carried(value: Value, *, carry: Carry, dropped: int) -> Value:
+    """`value` plus what its rounding mode adds, ready to have its low bits dropped."""
+    extra = Const(carry.constant)
+    if carry.if_negative:
+        extra = Mux(value[-1], carry.constant + carry.if_negative, extra)
+    if carry.if_odd:
+        extra = Mux(value[dropped], carry.constant + carry.if_odd, extra)
+    return value + extra
+
+
+def guarded(value: Value, *, bits: int, saturate: bool) -> Value:
+    """`value` in `bits` bits, and above them a flag that it did not fit."""
+    overflow = value[bits - 1 : -1] != value[-1].replicate(len(value) - bits)
+    limit = Mux(value[-1], 1 << bits - 1, (1 << bits - 1) - 1)
+    return Cat(Mux(overflow, limit, value[:bits]) if saturate else value[:bits], overflow)
+
+
+def any_of(values: Sequence[Value]) -> Value:
+    """The bitwise OR, as a balanced tree: a chain of hundreds would overflow Python's stack."""
+    if len(values) <= 4:
+        return reduce(or_, values) if values else Const(0)
+    middle = len(values) // 2
+    return any_of(values[:middle]) | any_of(values[middle:])
+
+
+def product(a: Value, b: Value, *, dsp: bool) -> Value:
+    """a × b, for a DSP block or as rows of adders. Neither is widened: that costs blocks."""
+    if dsp:
+        return a * b
+    rows = [Mux(bit, a, 0) for bit in b]
+
+    def tree(start: int, stop: int) -> Value:
+        if stop - start == 1:
+            return rows[start]
+        middle = (start + stop) // 2
+        top_sign = -1 if b.shape().signed and middle == len(b) - 1 else 1
+        low, high = tree(start, middle), tree(middle, stop)
+        return add(low, high, gap=middle - start, low_sign=1, high_sign=top_sign)
+
+    return -rows[0] if len(b) == 1 and b.shape().signed else tree(0, len(b))
