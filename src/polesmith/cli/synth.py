@@ -1,0 +1,124 @@
+"""``polesmith synth``: resources and clock rate from real tools."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from typing import TYPE_CHECKING
+
+from ..errors import PolesmithWarning, positive_number, whole_number
+from ..explore.synthesis import DEFAULT_TIMEOUT, MAX_SEEDS, SynthesisResult, synthesize
+from .core_flags import add_core_flags, core_from
+from .output import add_json_flag, print_json, table
+
+if TYPE_CHECKING:
+    from ..hdl.core import Core
+
+_DESCRIPTION = """\
+Measure a core with Yosys and nextpnr. The targets ecp5 and ice40 are placed and routed;
+xilinx, gowin and intel get Yosys's cell counts only."""
+
+_EPILOG = """\
+examples:
+  polesmith synth --lowpass 4.8k --order 4 --fs 48k --seeds 3
+  polesmith synth --load build/lp.json --clock 100MHz --critical-path
+  polesmith synth --highpass 80 --order 8 --fs 48k --schedule serial --target ice40
+
+Exit status 1: the core misses --clock or does not fit, or a tool failed.
+"""
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    """Add the ``synth`` command."""
+    parser = subparsers.add_parser(
+        "synth",
+        help="measure resources and clock rate with Yosys and nextpnr",
+        description=_DESCRIPTION,
+        epilog=_EPILOG,
+    )
+    add_core_flags(parser)
+    group = parser.add_argument_group("Synthesis")
+    group.add_argument(
+        "--seeds",
+        type=int,
+        default=1,
+        metavar="N",
+        help="place with seeds 1 to N and report the median clock rate (default: 1)",
+    )
+    group.add_argument(
+        "--timeout",
+        type=float,
+        default=DEFAULT_TIMEOUT,
+        metavar="SECONDS",
+        help="time limit for all the tools together (default: %(default)g)",
+    )
+    group.add_argument("--critical-path", action="store_true", help="show the slowest timed path")
+    add_json_flag(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Measure the core, and return 1 if it misses its clock."""
+    seeds = range(1, whole_number("--seeds", args.seeds, 1, MAX_SEEDS) + 1)
+    timeout = positive_number("--timeout", args.timeout)
+    core = core_from(args)
+    result = synthesize(core, seeds=seeds, timeout=timeout)
+    met = result.meets(core.clock) if core.clock else None
+
+    if args.json:
+        hardware = {"schedule": core.schedule, "clocks_per_sample": core.clocks_per_sample}
+        verdict = {"clock": core.clock, "clock_met": met}
+        print_json(vars(result) | {"cells": dict(result.cells)} | hardware | verdict)
+    else:
+        print(table(_rows(core, result, met)))
+        if result.critical_path and (args.critical_path or met is False):
+            print("\nSlowest timed path", *result.critical_path, sep="\n")
+
+    if not core.clock or met:
+        return 0
+    wanted = f"{core.clock / 1e6:g} MHz"
+    if met is None:
+        reason = "paths through DSP blocks are not timed" if result.placed else "nothing is timed"
+        message = f"the clock of {wanted} was not checked: on {result.target}, {reason}"
+        warnings.warn(message, PolesmithWarning, stacklevel=1)
+        return 0
+    print(
+        f"error: the core misses the clock of {wanted}: it reaches at most "
+        f"{result.mhz or result.mhz_upper_bound:.2f} MHz; lower --clock, or try shorter words, "
+        "another --schedule or --structure lookahead",
+        file=sys.stderr,
+    )
+    return 1
+
+
+def _rows(core: Core, result: SynthesisResult, met: bool | None) -> list[tuple[str, object]]:
+    method = "placed and routed" if result.placed else "Yosys cell counts, not placed or timed"
+    clocks = "1 clock" if core.clocks_per_sample == 1 else f"{core.clocks_per_sample} clocks"
+    rows: list[tuple[str, object]] = [
+        ("Filter", core.fixed.design.description),
+        ("Core", f"{core.fixed.structure}, {core.schedule} schedule, {clocks} a sample"),
+        ("Device", result.device),
+        ("Method", f"{method} ({', '.join(result.tools)})"),
+        ("LUT", result.lut),
+        ("FF", result.ff),
+        ("DSP", result.dsp),
+        ("RAM", result.ram),
+    ]
+    if result.mhz and result.samples_per_second:
+        clock = f"{result.mhz:.1f} MHz"
+        if len(result.seeds) > 1:
+            clock += f" (median of {', '.join(f'{mhz:.1f}' for mhz in result.seed_mhz)})"
+        rate = f"{result.samples_per_second / 1e6:.4g} million samples a second"
+        if core.channels > 1:
+            rate += f", shared by {core.channels} channels"
+        rows += [("Clock", clock), ("Throughput", rate)]
+    elif result.mhz_upper_bound:
+        rows += [
+            ("Clock", "unknown: nextpnr does not time paths through this device's DSP blocks"),
+            ("Upper bound", f"{result.mhz_upper_bound:.1f} MHz; the core may be much slower"),
+        ]
+    if core.clock:
+        verdict = {True: "met", False: "missed", None: "not checked"}[met]
+        rows.append(("Required", f"{core.clock / 1e6:g} MHz, {verdict}"))
+    return rows
