@@ -85,7 +85,7 @@ def _open_sound(path: Path) -> Iterator[Any]:
 def _sound(path: Path) -> Recording:
     with _open_sound(path) as sound:
         check_shape(str(path), (sound.frames, sound.channels))
-        kind, rate = f"{sound.format}, {sound.subtype_info.lower()}", sound.samplerate
+        kind, rate = f"{sound.format}, {sound.subtype_info}", sound.samplerate
         # libsndfile reads what is there and only logs the shortfall. Programs that write to a pipe
         # cannot know the size, and state one of about 2 or 4 GB.
         short = re.search(r"^data : (\d+) \(should be (\d+)\)", sound.extra_info, re.MULTILINE)

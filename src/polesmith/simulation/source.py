@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+from ..fixed.model import as_samples
 
 MAX_COLUMNS = 256
 _BLOCK_SAMPLES = 1 << 16
@@ -57,17 +58,9 @@ def check_shape(name: str, shape: tuple[int, ...]) -> None:
 
 def from_array(samples: ArrayLike, bits: int) -> Source:
     """Wrap integer `samples`, refusing any that do not fit `bits` bits."""
-    try:
-        array = np.asarray(samples)
-    except ValueError:
-        raise InputError("samples has rows of different lengths; give an array") from None
+    array = as_samples(samples)
     check_shape("samples", array.shape)
     limit = 1 << (bits - 1)
-    if array.dtype.kind not in "iu":
-        raise InputError(
-            f"samples has type {array.dtype}; give integers from {-limit} to {limit - 1}, "
-            f"such as np.round(x * {limit - 1}).astype(int) for x from -1 to 1"
-        )
     table = array.reshape(len(array), -1)
     for position in (table.argmin(), table.argmax()):
         if not -limit <= (value := int(table.flat[position])) < limit:

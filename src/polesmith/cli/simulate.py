@@ -1,0 +1,260 @@
+"""``polesmith simulate``: run a core clock by clock, and compare it with its models."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..choices import SIMULATORS, STIMULI
+from ..errors import InputError
+from ..files import check_writable, replacing
+from .core_flags import add_core_flags, core_from
+from .filter_flags import frequency
+from .output import add_json_flag, print_json, table
+
+if TYPE_CHECKING:
+    from ..hdl.core import Core
+    from ..simulation.simulate import Summary
+    from ..simulation.source import Source
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_DEFAULT_SAMPLES = 4096
+
+_EPILOG = """\
+examples:
+  polesmith simulate --lowpass 1.9k --order 4 --fs 48k --stimulus chirp --plot chirp.png
+  polesmith simulate --highpass 300 --order 5 --fs 48k --input speech.wav --output filtered.wav
+  polesmith simulate --load build/lp.json --simulator verilator --samples 1000000 --stalls 0.3
+
+Exit status 1 means that the core differs from the bit-true model or broke its interface.
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "simulate",
+        help="run a core clock by clock, and compare it with its models",
+        description="Run a core clock by clock, and compare it with the bit-true and float models.",
+        epilog=_EPILOG,
+    )
+    add_core_flags(parser)
+
+    add = parser.add_argument_group("test signal").add_argument
+    add("--stimulus", choices=STIMULI, help="(default: noise)")
+    add("--samples", type=int, metavar="N", help=f"length (default: {_DEFAULT_SAMPLES})")
+    add(
+        "--amplitude",
+        type=float,
+        metavar="A",
+        help="peak, as a fraction of full scale (default: 0.25 for noise, otherwise 0.5)",
+    )
+    add(
+        "--frequency",
+        type=frequency,
+        metavar="F",
+        help="of the tone (default: in the passband), or where the chirp starts",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="of the noise and stalls (default: 0)")
+
+    add = parser.add_argument_group("or samples from a file").add_argument
+    add("--input", type=Path, metavar="FILE", help="WAV, CSV or .npy, a column for each channel")
+    add(
+        "--full-scale",
+        type=float,
+        metavar="VALUE",
+        help="the value in the file that is full scale (default: whole numbers are samples as "
+        "they are; for fractions and WAV, 1)",
+    )
+    add("--columns", type=int, nargs="+", metavar="N", help="use only these, counted from 1")
+    add(
+        "--ignore-rate",
+        action="store_const",
+        const=True,
+        help="use a WAV whose rate is not the filter's",
+    )
+
+    add = parser.add_argument_group("simulation").add_argument
+    add(
+        "--simulator",
+        choices=SIMULATORS,
+        default="amaranth",
+        help="the last two run the exported Verilog; verilator is fastest (default: amaranth)",
+    )
+    add(
+        "--stalls",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="fraction of clocks with an input gap, and with back-pressure (0 to 0.9; default: 0)",
+    )
+    add("--output", type=Path, metavar="FILE", help="write the core's samples: .wav, .csv or .npy")
+    add("--vcd", type=Path, metavar="FILE", help="write the waveform")
+    add("--plot", type=Path, metavar="FILE", help="draw signals and errors: .png, .svg or .pdf")
+    add_json_flag(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate, write the files that were asked for, and print the result."""
+    _check_flags(args)
+    outputs = _check_outputs(args)
+    core = core_from(args)
+    source = _source(args, core)
+
+    from ..simulation.plot import Sketch
+    from ..simulation.simulate import check_options, simulate_source
+    from ..simulation.writing import writing
+
+    check_options(args.simulator, args.stalls, args.seed)
+    fixed = core.fixed
+    with ExitStack() as stack:
+        write = args.output and stack.enter_context(
+            writing(args.output, source, bits=fixed.output_bits, fs=fixed.fs)
+        )
+        sketch = args.plot and Sketch(fixed, source)
+
+        def listener(samples: Any, output: Any, ideal: Any, quantized: Any) -> None:
+            if write:
+                write(output)
+            if sketch:
+                sketch.add(samples, output, ideal, quantized)
+
+        summary = simulate_source(
+            core,
+            source,
+            listener,
+            simulator=args.simulator,
+            stalls=args.stalls,
+            seed=args.seed,
+            vcd=args.vcd,
+            progress=True,
+        )
+        if sketch:
+            figure = sketch.figure(f"{_verdict(summary)}; SNR {_decibels(summary.error.snr_db)}")
+            figure.savefig(stack.enter_context(replacing(args.plot)))
+
+    if args.json:
+        print_json(
+            {
+                "passed": summary.passed,
+                "simulator": args.simulator,
+                "input": source.description,
+                "channels": source.columns,
+                **asdict(summary),
+                "files": list(outputs.values()),
+            }
+        )
+    else:
+        print(_report(args, core, source, summary))
+        for path in outputs.values():
+            print(f"wrote {path}")
+    if summary.failure:
+        print(f"error: {summary.failure}", file=sys.stderr)
+    return 0 if summary.passed else 1
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    if args.input is None:
+        unused, advice = ("full_scale", "columns", "ignore_rate"), "applies only with --input"
+        given = [name for name in unused if getattr(args, name) is not None]
+    else:
+        advice = "describes a test signal, so it cannot go with --input"
+        signal = ("stimulus", "samples", "amplitude", "frequency")
+        given = [name for name in signal if getattr(args, name) is not None]
+    if given:
+        raise InputError(f"--{given[0].replace('_', '-')} {advice}; leave it out")
+    if args.plot and args.plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(
+            f"cannot tell the format of {args.plot}; end it in one of {', '.join(_PLOT_SUFFIXES)}"
+        )
+
+
+def _check_outputs(args: argparse.Namespace) -> dict[str, Path]:
+    """Return the files to write by flag, refusing any that is unwritable or in use."""
+    flags = {"--output": args.output, "--vcd": args.vcd, "--plot": args.plot}
+    outputs = {flag: path for flag, path in flags.items() if path is not None}
+    for path in outputs.values():
+        check_writable(path)
+    inputs = [("--input", args.input), ("--load", args.load)]
+    inputs += [("--coefficients", path) for path in args.coefficients or ()]
+    inputs += [("--cover", path) for path in args.cover or ()]
+    files = [*outputs.items(), *((flag, path) for flag, path in inputs if path is not None)]
+    for (flag, path), (other_flag, other) in combinations(files, 2):
+        if flag in outputs and _same_file(path, other):
+            raise InputError(f"{flag} would overwrite {other_flag} {other}; choose another name")
+    return outputs
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _source(args: argparse.Namespace, core: Core) -> Source:
+    from ..simulation.sample_files import read_samples
+    from ..simulation.stimuli import stimulus
+
+    fixed = core.fixed
+    if args.input is None:
+        # Many channels share the default, so that it stays a matter of seconds.
+        default = max(min(_DEFAULT_SAMPLES, 4 * _DEFAULT_SAMPLES // core.channels), core.channels)
+        return stimulus(
+            args.stimulus or "noise",
+            fixed.design,
+            bits=fixed.input_bits,
+            length=default if args.samples is None else args.samples,
+            columns=core.channels,
+            amplitude=args.amplitude,
+            frequency=args.frequency,
+            seed=args.seed,
+        )
+    source = read_samples(
+        args.input, bits=fixed.input_bits, full_scale=args.full_scale, columns=args.columns
+    )
+    if source.rate and abs(source.rate - fixed.fs) > 0.5 and not args.ignore_rate:
+        raise InputError(
+            f"{args.input} is sampled at {source.rate} Hz, but the filter is for {fixed.fs:.10g} "
+            f"Hz; design it with --fs {source.rate}, resample the file, or add --ignore-rate"
+        )
+    return source
+
+
+def _verdict(summary: Summary) -> str:
+    return f"FAILED: {summary.failure}" if summary.failure else "equal to the bit-true model"
+
+
+def _decibels(value: float) -> str:
+    return "exact" if value == float("inf") else f"{value:.1f} dB"
+
+
+def _report(args: argparse.Namespace, core: Core, source: Source, summary: Summary) -> str:
+    channels = f" on each of {source.columns} channels" * (source.columns > 1)
+    overflows = f"{summary.overflows} samples; the errors below include them"
+    speed = f"{summary.run_seconds:.2f} s, after {summary.build_seconds:.2f} s to build"
+    facts = [
+        ("Filter", core.fixed.design.description),
+        ("Input", source.description),
+        ("Output", f"{summary.samples} samples{channels}, {core.fixed.output_bits} bits"),
+        ("Simulator", f"{args.simulator}: {summary.clocks} clocks in {speed}"),
+        ("Latency", "no output came" if summary.latency is None else f"{summary.latency} clocks"),
+        ("Overflows", overflows if summary.overflows else "none"),
+        ("Result", _verdict(summary)),
+    ]
+    errors = [("Error in output LSB", "SNR", "RMS", "peak", "bias")]
+    for name, error in (
+        ("against the float design", summary.error),
+        ("  from arithmetic", summary.arithmetic_error),
+        ("  from coefficients", summary.coefficient_error),
+    ):
+        figures = f"{error.rms:.3f}", f"{error.peak:.3f}", f"{error.bias:+.3f}"
+        errors.append((name, _decibels(error.snr_db), *figures))
+    return f"{table(facts)}\n\n{table(errors)}" if summary.samples else table(facts)

@@ -1,0 +1,94 @@
+"""Holds a core's outputs against the bit-true model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..hdl.core import Core
+from .bench import OVERFLOW, Words, channels_of, data_of
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """A sample on which the core and the bit-true model differ.
+
+    Attributes
+    ----------
+    sample, channel : int
+        Its row and column in the output, counted from 0.
+    signal : {"data", "channel", "overflow"}
+        What differs: the sample itself, its channel number or the overflow flag beside it.
+    expected, actual : int
+        What the model gave, and what the core gave.
+    """
+
+    sample: int
+    channel: int
+    signal: str
+    expected: int
+    actual: int
+
+    def __str__(self) -> str:
+        what = {"data": "", "channel": "channel number ", "overflow": "overflow flag "}[self.signal]
+        return (
+            f"sample {self.sample} of channel {self.channel} differs: the core gave "
+            f"{what}{self.actual} and the bit-true model {self.expected}"
+        )
+
+
+class Comparison:
+    """Runs the model beside a core whose columns are shared out over runs, `core.channels` each.
+
+    Attributes
+    ----------
+    length : int
+        Rows compared so far.
+    first_mismatch : Mismatch or None
+    """
+
+    def __init__(self, core: Core, columns: int) -> None:
+        self.length = 0
+        self.first_mismatch: Mismatch | None = None
+        self._channels, self._bits = core.channels, core.fixed.output_bits
+        self._models = [core.fixed.stream() for _ in range(columns)]
+
+    @property
+    def overflows(self) -> int:
+        """Samples so far on which something overflowed in the model."""
+        return sum(model.overflows for model in self._models)
+
+    def add(self, samples: Words, trace: Words) -> Words:
+        """Check the trace words that answer the next `samples`, and return the output in them."""
+        output = data_of(trace, self._bits)
+        expected = np.stack([model.run(samples[:, n]) for n, model in enumerate(self._models)], 1)
+        if self.first_mismatch is None:
+            channels = np.arange(len(self._models)) % self._channels
+            found = [
+                self._first("data", expected, output),
+                self._first("channel", np.broadcast_to(channels, trace.shape), channels_of(trace)),
+                self._first("overflow", self._flags(len(trace)), trace & OVERFLOW != 0),
+            ]
+            self.first_mismatch = min(
+                filter(None, found), key=lambda each: (each.sample, each.channel), default=None
+            )
+        self.length += len(samples)
+        return output
+
+    def _flags(self, count: int) -> np.ndarray:
+        """Each run has one flag, which the first overflow on any of its channels raises."""
+        flags = np.zeros((count, len(self._models)), dtype=bool)
+        for column, model in enumerate(self._models):
+            if model.first_overflow is not None:
+                row = model.first_overflow - self.length
+                first = column - column % self._channels
+                flags[max(row, 0) :, column : first + self._channels] = True
+                flags[max(row + 1, 0) :, first:column] = True
+        return flags
+
+    def _first(self, signal: str, expected: np.ndarray, actual: np.ndarray) -> Mismatch | None:
+        differs = expected != actual
+        if not differs.any():
+            return None
+        row, column = divmod(int(differs.argmax()), differs.shape[1])
+        values = int(expected[row, column]), int(actual[row, column])
+        return Mismatch(self.length + row, column, signal, *values)

@@ -1,0 +1,85 @@
+"""How far a filter's output is from its float models, measured block by block."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fixed.filter import FixedFilter
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ErrorMetrics:
+    """The difference between a signal and its reference, over all samples and channels.
+
+    Attributes
+    ----------
+    snr_db : float
+        Power of the reference over power of the error. Infinite if there is no error, and minus
+        infinity if there is an error but the reference is silent.
+    rms, peak, bias : float
+        Root mean square, largest magnitude and mean of the error, in output LSB.
+    """
+
+    snr_db: float
+    rms: float
+    peak: float
+    bias: float
+
+
+class ErrorMeter:
+    """Accumulates `ErrorMetrics` in constant memory."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._signal = self._square = self._sum = self._peak = 0.0
+
+    def add(self, signal: NDArray, reference: Floats) -> None:
+        """Count one more block of `signal` against `reference`."""
+        error = signal - reference
+        self._count += error.size
+        self._signal += float(np.square(reference).sum())
+        self._square += float(np.square(error).sum())
+        self._sum += float(error.sum())
+        self._peak = max(self._peak, float(np.abs(error).max(initial=0)))
+
+    def result(self) -> ErrorMetrics:
+        """Return the metrics of everything added so far."""
+        if self._square and self._signal:
+            snr_db = 10 * (math.log10(self._signal) - math.log10(self._square))
+        else:
+            snr_db = -math.inf if self._square else math.inf
+        count = max(self._count, 1)
+        return ErrorMetrics(snr_db, math.sqrt(self._square / count), self._peak, self._sum / count)
+
+
+class Accuracy:
+    """Runs the float models of `fixed` beside its output, and splits the error by its cause.
+
+    Attributes
+    ----------
+    total : ErrorMeter
+        The output against the float design.
+    arithmetic : ErrorMeter
+        The output against the float filter with the quantized coefficients: rounding, overflow.
+    coefficients : ErrorMeter
+        That float filter against the float design.
+    """
+
+    def __init__(self, fixed: FixedFilter) -> None:
+        self.total, self.arithmetic, self.coefficients = ErrorMeter(), ErrorMeter(), ErrorMeter()
+        self._ideal = fixed.design.stream()
+        self._quantized = fixed.quantized_design.stream()
+        self._scale = 2.0 ** (fixed.output_bits - fixed.input_bits)
+
+    def add(self, samples: NDArray, output: NDArray) -> tuple[Floats, Floats]:
+        """Count the next block, and return the ideal and the quantized float output for it."""
+        scaled = samples * self._scale
+        ideal, quantized = self._ideal.run(scaled), self._quantized.run(scaled)
+        self.total.add(output, ideal)
+        self.arithmetic.add(output, quantized)
+        self.coefficients.add(quantized, ideal)
+        return ideal, quantized

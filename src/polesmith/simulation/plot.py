@@ -1,0 +1,117 @@
+"""A picture of a simulation, drawn from a summary whose size does not depend on its length."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fixed.filter import FixedFilter
+from .metrics import Floats
+from .source import Block, Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BUCKETS = 2000
+_SEGMENT = 8192
+_INPUT, _OUTPUT, _ARITHMETIC, _COEFFICIENTS = range(4)
+_STYLES = [
+    {"label": "input", "color": "#b8bec6"},
+    {"label": "core output", "color": "#1f63a8"},
+    {"label": "arithmetic error", "color": "#e08a1e"},
+    {"label": "coefficient error", "color": "#23855b"},
+]
+
+
+class Sketch:
+    """Keeps the envelopes and the averaged spectra of a simulation's first channel."""
+
+    def __init__(self, fixed: FixedFilter, source: Source) -> None:
+        self._fixed, self._source = fixed, source
+        self._seen = 0
+        self._bucket = -(-source.length // _BUCKETS)
+        self._low = np.full((_BUCKETS, len(_STYLES)), np.inf)
+        self._high = -self._low
+
+        segment = max(4, min(_SEGMENT, source.length // 4))
+        # Steep skirts, so that a tone does not bury errors far below it.
+        self._window = np.kaiser(segment, 20)
+        # Leading zeros put the first samples, where an impulse is, in the middle of a window.
+        self._unused = np.zeros((segment // 2, len(_STYLES)))
+        self._power = np.zeros((segment // 2 + 1, len(_STYLES)))
+        self._segments = 0
+
+    def add(self, samples: Block, output: Block, ideal: Floats, quantized: Floats) -> None:
+        """Take in the next block."""
+        scale = 2.0 ** (self._fixed.output_bits - self._fixed.input_bits)
+        traces = samples * scale, output, output - quantized, quantized - ideal
+        signals = np.stack([trace[:, 0] for trace in traces], axis=1)
+
+        buckets = (self._seen + np.arange(len(signals))) // self._bucket
+        starts = np.flatnonzero(np.diff(buckets, prepend=-1))
+        used = buckets[starts]
+        self._low[used] = np.minimum(self._low[used], np.minimum.reduceat(signals, starts))
+        self._high[used] = np.maximum(self._high[used], np.maximum.reduceat(signals, starts))
+        self._seen += len(signals)
+
+        self._unused = np.concatenate([self._unused, signals])
+        while len(self._unused) >= (size := len(self._window)):
+            spectrum = np.fft.rfft(self._unused[:size] * self._window[:, None], axis=0)
+            self._power += np.abs(spectrum) ** 2
+            self._segments += 1
+            self._unused = self._unused[size // 4 :]
+
+    def figure(self, verdict: str) -> "Figure":
+        """Draw the signals, the errors and their spectra, with `verdict` under the title."""
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import EngFormatter
+
+        figure = Figure(figsize=(10, 9), dpi=120, layout="constrained")
+        signals, arithmetic, coefficients, spectra = figure.subplots(4, height_ratios=(3, 2, 2, 4))
+        channel = f", first of {self._source.columns} channels" * (self._source.columns > 1)
+        title = [self._fixed.design.description, self._source.description + channel, verdict]
+        figure.suptitle("\n".join(map(_printable, title)), fontsize=11, parse_math=False)
+
+        full_scale = 2.0 ** (self._fixed.output_bits - 1)
+        for axes, traces, unit, label in (
+            (signals, (_INPUT, _OUTPUT), full_scale, "fraction of full scale"),
+            (arithmetic, (_ARITHMETIC,), 1.0, "arithmetic error\n(output LSB)"),
+            (coefficients, (_COEFFICIENTS,), 1.0, "coefficient error\n(output LSB)"),
+        ):
+            for trace in traces:
+                seconds, values = self._envelope(trace)
+                axes.plot(seconds, values / unit, linewidth=0.8, **_STYLES[trace])
+            axes.set_ylabel(label)
+            axes.xaxis.set_major_formatter(EngFormatter("s"))
+
+        hz = np.fft.rfftfreq(len(self._window), 1 / self._fixed.fs)[1:]
+        # One-sided density, against the power of a full-scale sine.
+        reference = max(self._segments, 1) * np.sum(self._window**2) * self._fixed.fs
+        density = 4 * self._power[1:] / reference / full_scale**2
+        levels = 10 * np.log10(np.where(density > 0, density, np.nan))
+        for trace, style in enumerate(_STYLES):
+            spectra.plot(hz, levels[:, trace], linewidth=0.9, **style)
+        # Stopbands fall without end; stop well under the noise of rounding the output.
+        floor = 10 * np.log10(4 / 12 / self._fixed.fs / full_scale**2) - 50
+        spectra.set(xscale="log", ylabel="density (dBFS/Hz)")
+        spectra.set_xlim(hz[0], hz[-1])
+        spectra.set_ylim(floor, np.nanmax(levels, initial=floor + 50) + 10)
+        spectra.xaxis.set_major_formatter(EngFormatter("Hz"))
+
+        for axes in figure.axes:
+            axes.grid(alpha=0.3)
+        figure.legend(handles=spectra.lines, loc="outside lower center", ncols=4, frameon=False)
+        return figure
+
+    def _envelope(self, trace: int) -> tuple[NDArray, NDArray]:
+        """Return a line through the least and greatest value in each stretch of time."""
+        count = -(-self._seen // self._bucket)
+        seconds = np.arange(count) * self._bucket / self._fixed.fs
+        values = np.stack([self._low[:count, trace], self._high[:count, trace]], axis=1)
+        return np.repeat(seconds, 2), values.ravel()
+
+
+def _printable(text: str) -> str:
+    """Fit a line that may hold a file name to the figure."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return text if len(text) <= 120 else f"{text[:119]}…"

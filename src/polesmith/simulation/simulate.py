@@ -1,0 +1,254 @@
+"""Run a core clock by clock, and compare it with the bit-true and float models."""
+
+import numbers
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from ..choices import SIMULATORS
+from ..errors import InputError, PolesmithWarning, one_of, whole_number
+from ..files import PathLike, replacing
+from ..hdl.core import Core
+from .comparison import Comparison, Mismatch
+from .driver import Driver
+from .metrics import Accuracy, ErrorMetrics, Floats
+from .source import Block, Source, from_array
+from .stimuli import MAX_SEED
+
+MAX_STALLS = 0.9
+
+#: Is handed each block of input, of the core's output, and of the ideal and quantized float output.
+Listener = Callable[[Block, Block, Floats, Floats], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What a simulation found.
+
+    Attributes
+    ----------
+    failure : str or None
+        Why the core failed: a sample that differs from the bit-true model, a broken handshake,
+        a hang, or a latency other than the one it states.
+    first_mismatch : Mismatch or None
+        The first sample that differs from the bit-true model.
+    samples : int
+        Outputs on each channel: as many as went in, unless the run stopped at a failure.
+    latency : int or None
+        Measured clocks from the first input handshake to the first output, if one came.
+    clocks : int
+        Clocks from the end of reset to the last output, summed over the runs.
+    overflows : int
+        Samples on which the output or an inner node overflowed.
+    error : ErrorMetrics
+        The output against the float design. It is the sum of the next two signals.
+    arithmetic_error : ErrorMetrics
+        The output against the float filter with the same quantized coefficients.
+    coefficient_error : ErrorMetrics
+        That float filter against the float design.
+    build_seconds, run_seconds : float
+        Time spent getting ready, and then simulating and comparing.
+    """
+
+    failure: str | None
+    first_mismatch: Mismatch | None
+    samples: int
+    latency: int | None
+    clocks: int
+    overflows: int
+    error: ErrorMetrics
+    arithmetic_error: ErrorMetrics
+    coefficient_error: ErrorMetrics
+    build_seconds: float
+    run_seconds: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether the core equalled the bit-true model and kept to its interface."""
+        return self.failure is None
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Summary):
+    """A `Summary` with `output`, the core's samples as integers in the shape of the input."""
+
+    output: Block = field(repr=False)
+
+
+def simulate(
+    core: Core,
+    samples: ArrayLike,
+    *,
+    simulator: str = "amaranth",
+    stalls: float = 0.0,
+    seed: int = 0,
+    vcd: PathLike | None = None,
+    progress: bool = False,
+) -> Simulation:
+    """Stream `samples` through `core` from reset, and compare it with both models.
+
+    A core that fails raises nothing: check ``.passed`` and read ``.failure``.
+
+    Parameters
+    ----------
+    core : Core
+        The coefficient port of a reloadable core is left idle.
+    samples : array of int, shape (n,) or (n, channels)
+        Columns go to the core's channels in turn. Those beyond its last channel go to further
+        runs, so stereo on a one-channel core is two runs.
+    simulator : {"amaranth", "icarus", "verilator"}
+        The last two run the exported Verilog.
+    stalls : float
+        The fraction of clocks, from 0 to 0.9, on which the input has a gap, and on which the
+        output is held back.
+    seed : int
+        Chooses the stalls, which fall on the same clocks in every simulator.
+    vcd : path, optional
+        Where to write the waveform of the first run.
+    progress : bool
+        Show a bar during a long run, if standard error is a terminal.
+
+    Raises
+    ------
+    InputError
+        If a sample is no integer or does not fit the core's input.
+    ToolError
+        If the simulator is missing or fails.
+    """
+    if not isinstance(core, Core):
+        raise InputError(f"core is a {type(core).__name__}; give a Core, such as Core(fixed)")
+    source = from_array(samples, core.fixed.input_bits)
+    blocks = [np.zeros((0, source.columns), dtype=np.int64)]
+    summary = simulate_source(
+        core,
+        source,
+        lambda _samples, output, _ideal, _quantized: blocks.append(output),
+        simulator=simulator,
+        stalls=stalls,
+        seed=seed,
+        vcd=vcd,
+        progress=progress,
+    )
+    output = np.concatenate(blocks)
+    return Simulation(**vars(summary), output=output[:, 0] if np.ndim(samples) == 1 else output)
+
+
+def check_options(simulator: str, stalls: float, seed: int) -> None:
+    """Refuse bad options of `simulate`. For callers that would otherwise open files first."""
+    one_of("simulator", simulator, SIMULATORS)
+    whole_number("seed", seed, 0, MAX_SEED)
+    if not (isinstance(stalls, numbers.Real) and 0 <= float(stalls) <= MAX_STALLS):
+        raise InputError(f"stalls is {stalls!r}; give a fraction of clocks from 0 to {MAX_STALLS}")
+
+
+def simulate_source(
+    core: Core,
+    source: Source,
+    listener: Listener,
+    *,
+    simulator: str,
+    stalls: float = 0.0,
+    seed: int = 0,
+    vcd: PathLike | None = None,
+    progress: bool = False,
+) -> Summary:
+    """Do what `simulate` does in constant memory, handing each block to `listener`."""
+    check_options(simulator, stalls, seed)
+    if vcd is not None and source.columns > core.channels:
+        warnings.warn(
+            f"the waveform holds only the first {core.channels} of {source.columns} channels: "
+            "the others are separate runs of this core",
+            PolesmithWarning,
+            stacklevel=3,
+        )
+
+    started = time.perf_counter()
+    with ExitStack() as stack:
+        waveform: Path | None = None if vcd is None else stack.enter_context(replacing(vcd))
+        build = import_module(f".{simulator}_bench", __package__).build
+        launch = stack.enter_context(build(core, traced=vcd is not None))
+        drivers = []
+        for first in range(0, source.columns, core.channels):
+            bench = stack.enter_context(launch(None if first else waveform))
+            width = min(core.channels, source.columns - first)
+            random = np.random.default_rng([seed, first, 1])
+            drivers.append(Driver(bench, core, width=width, stalls=float(stalls), random=random))
+        comparison, accuracy = Comparison(core, source.columns), Accuracy(core.fixed)
+        # Both models load on first use, which belongs to the build and not to the run.
+        core.fixed.run(np.zeros(1, dtype=np.int64))
+        core.fixed.design.run(np.zeros(1))
+        built = time.perf_counter()
+
+        hidden = None if progress else True  # None leaves it to tqdm to look for a terminal
+        bar = stack.enter_context(
+            tqdm(
+                total=source.length,
+                unit=" samples",
+                unit_scale=True,
+                delay=1,
+                leave=False,
+                disable=hidden,
+            )
+        )
+        rows = max(1, bench.batch // drivers[0].width)
+        for samples, trace in _answered(source, drivers, rows):
+            output = comparison.add(samples, trace)
+            listener(samples, output, *accuracy.add(samples, output))
+            bar.update(len(samples))
+        finished = time.perf_counter()
+
+    return Summary(
+        failure=_failure(core, comparison, drivers),
+        first_mismatch=comparison.first_mismatch,
+        samples=comparison.length,
+        latency=drivers[0].latency,
+        clocks=sum(driver.clocks for driver in drivers),
+        overflows=comparison.overflows,
+        error=accuracy.total.result(),
+        arithmetic_error=accuracy.arithmetic.result(),
+        coefficient_error=accuracy.coefficients.result(),
+        build_seconds=built - started,
+        run_seconds=finished - built,
+    )
+
+
+def _answered(source: Source, drivers: list[Driver], rows: int) -> Iterator[tuple[Block, Block]]:
+    """Step the runs together, and yield input beside its trace words as all of them answer."""
+    starts = np.cumsum([driver.width for driver in drivers])[:-1]
+    pending = np.zeros((0, source.columns), dtype=np.int64)
+
+    def collect() -> Iterator[tuple[Block, Block]]:
+        nonlocal pending
+        if count := min(driver.frames_ready for driver in drivers):
+            samples, pending = np.split(pending, [count])
+            yield samples, np.hstack([driver.receive(count) for driver in drivers])
+
+    for block in source.blocks():
+        for piece in np.split(block, range(rows, len(block), rows)):
+            pending = np.concatenate([pending, piece])
+            for driver, columns in zip(drivers, np.hsplit(piece, starts), strict=True):
+                driver.send(columns)
+            yield from collect()
+            if any(driver.fault for driver in drivers):
+                return
+    for driver in drivers:
+        driver.drain()
+    yield from collect()
+
+
+def _failure(core: Core, comparison: Comparison, drivers: list[Driver]) -> str | None:
+    reasons = [str(comparison.first_mismatch)] if comparison.first_mismatch else []
+    reasons += [driver.fault for driver in drivers if driver.fault][:1]
+    if drivers[0].latency not in (None, core.latency):
+        reasons.append(
+            f"the latency is {drivers[0].latency} clocks, but the core states {core.latency}"
+        )
+    return "; ".join(reasons) or None

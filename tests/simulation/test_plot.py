@@ -1,0 +1,39 @@
+import io
+
+import numpy as np
+import pytest
+
+import polesmith as ps
+from polesmith.simulation.metrics import Accuracy
+from polesmith.simulation.plot import Sketch
+from polesmith.simulation.source import from_array
+
+
+def draw(samples, verdict="fine"):
+    fixed = ps.quantize(ps.butterworth(lowpass=4800, order=2, fs=48_000))
+    samples = np.reshape(samples, (-1, 1))
+    sketch, accuracy = Sketch(fixed, from_array(samples, 16)), Accuracy(fixed)
+    cuts = range(7001, len(samples), 7001)
+    for x, y in zip(np.split(samples, cuts), np.split(fixed.run(samples), cuts), strict=True):
+        sketch.add(x, y, *accuracy.add(x, y))
+    return sketch.figure(verdict)
+
+
+def test_a_long_run_keeps_its_spike_and_its_noise_level():
+    samples = np.random.default_rng(0).integers(-8192, 8192, 200_000)
+    samples[96_000] = -32768
+    signals, *_, spectra = draw(samples).axes
+    seconds, values = signals.lines[0].get_data()
+    assert len(values) <= 4000
+    assert values.min() == -1 and seconds[values.argmin()] == pytest.approx(2, abs=0.01)
+    # Uniform noise, against a full-scale sine, spread over 24 kHz.
+    expected = 10 * np.log10(0.25**2 / 3 / 0.5 / 24_000)
+    assert np.median(spectra.lines[0].get_ydata()) == pytest.approx(expected, abs=0.2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("samples", [[0], [5, 0, 0]])
+def test_tiny_runs_and_odd_text_are_drawn(samples):
+    picture = io.BytesIO()
+    draw(samples, "$\\frac$ \udcff").savefig(picture, format="png")
+    assert picture.getvalue().startswith(b"\x89PNG")
