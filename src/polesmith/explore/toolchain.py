@@ -8,9 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import filelock
-import platformdirs
-
 from ..errors import PolesmithWarning, ToolError
 from ..tools import cache_folder, find_tool, run_tool
 
@@ -26,7 +23,7 @@ def time_limit(seconds: float) -> Iterator[Remaining]:
     deadline = time.monotonic() + min(seconds, _LONGEST_WAIT)
     try:
         yield lambda: max(deadline - time.monotonic(), 0)
-    except (ToolError, filelock.Timeout):
+    except (ToolError, TimeoutError):
         if time.monotonic() < deadline:
             raise
         raise ToolError(
@@ -53,10 +50,13 @@ def find_fpga_tool(name: str) -> str:
 
 def warn_of_first_call(path: str) -> None:
     """Warn if `path` is a YoWASP tool that has not yet been compiled on this machine."""
+    import platformdirs
+
     name = Path(path).stem
     default = platformdirs.user_cache_dir("YoWASP", appauthor=False)
-    compiled = Path(os.environ.get("YOWASP_CACHE_DIR", default), name.replace("-", "_"))
-    if name.startswith("yowasp-") and not compiled.exists():
+    compiled = Path(os.environ.get("YOWASP_CACHE_DIR", default))
+    program = name.removeprefix("yowasp-")
+    if program != name and not any(compiled.glob(f"*/{program}.wasm")):
         warnings.warn(
             f"{name} compiles itself on its first call, which can take a few minutes; "
             "later calls start at once",
@@ -67,6 +67,8 @@ def warn_of_first_call(path: str) -> None:
 
 def tool_version(path: str, remaining: Remaining) -> str:
     """Return the version of Yosys or nextpnr."""
+    import filelock
+
     warn_of_first_call(path)
     # YoWASP writes its compiled code in place, so two first calls at once can crash each other.
     lock = cache_folder("locks") / f"{Path(path).name}.lock"
