@@ -57,3 +57,17 @@ def test_a_file_is_described_on_stderr(tmp_path, capsys):
     out, err = capsys.readouterr()
     assert json.loads(out)["sos"] == [[0.5, 0, 0, 1, -0.5, 0]]
     assert err == "read eq.txt (1 biquad for miniDSP, negated signs), order 1, 1 section\n"
+
+
+def test_a_saved_design_shows_the_same_steps(tmp_path, capsys):
+    path = tmp_path / "lp.json"
+    flags = ["--lowpass", "4k", "--order", "2", "--fs", "48k"]
+    assert main(["generate", *flags, "--name", "lp", "--out", str(tmp_path)]) == 0
+    capsys.readouterr()
+    assert main(["design", *flags]) == 0
+    expected = capsys.readouterr().out
+    assert main(["design", "--load", str(path)]) == 0
+    assert capsys.readouterr().out == expected
+    for extra in (["--order", "3"], ["--fs", "44.1k"]):
+        assert main(["design", "--load", str(path), *extra]) == 2
+        assert f"leave out {extra[0]}" in capsys.readouterr().err

@@ -136,6 +136,8 @@ REFUSED = {
     "-v7 option": b"MATLAB 7.3 MAT-file".ljust(126) + b"IM",
     "line 1.*Hexadecimal": LAYOUTS["fcf"].replace("Decimal", "Hexadecimal"),
     "FIR": f"{FCF}Numerator:\n{text(B)}",
+    "limit of 50000 characters": "1 2 1 1 0.5 0.2\n" * 5000,
+    "line 2: 'about 1'": "Numerator:\nabout 1\n2\nDenominator:\n1\n0.5\n",
     "only gains": "G = [0.5 0.2]",
     "no numbers follow": f"SOS Matrix:\n{text(BARE)}Scale Values:\n",
     "4 gains do not fit 2": LAYOUTS["fcf"] + "1\n",

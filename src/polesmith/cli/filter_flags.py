@@ -82,18 +82,23 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """The values of those of the named flags that were given."""
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def _refuse_beside(flag: str, args: argparse.Namespace, names: tuple[str, ...]) -> None:
-    if extra := _given(args, names):
+def refuse_beside(flag: str, args: argparse.Namespace, names: tuple[str, ...]) -> None:
+    """Refuse any of the named flags, which `flag` would override."""
+    if extra := given(args, names):
         raise InputError(f"{flag} gives the whole filter; leave out {', '.join(map(_flag, extra))}")
+
+
+_given, _refuse_beside = given, refuse_beside  # TEMPORARY
 
 
 def design_from(args: argparse.Namespace) -> "Design":
     """The filter that the flags design or read. ``--load`` is not looked at."""
-    if not _given(args, (*_BANDS, "coefficients")):
+    if not given(args, (*_BANDS, "coefficients")):
         raise InputError(
             "no filter is given; use --lowpass, --highpass, --bandpass, --bandstop or "
             "--coefficients, as in: --lowpass 1k --order 4 --fs 48k"
@@ -103,7 +108,7 @@ def design_from(args: argparse.Namespace) -> "Design":
     if args.coefficients:
         from ..design.coefficient_files import read_coefficients
 
-        _refuse_beside("--coefficients", args, ("family", *_KEYWORDS))
+        refuse_beside("--coefficients", args, ("family", *_KEYWORDS))
         design = read_coefficients(*args.coefficients, fs=args.fs, signs=args.signs)
         print(f"read {design.description}", file=sys.stderr)
         return design
@@ -112,14 +117,14 @@ def design_from(args: argparse.Namespace) -> "Design":
 
     from ..design import families
 
-    return getattr(families, args.family or "butterworth")(fs=args.fs, **_given(args, _KEYWORDS))
+    return getattr(families, args.family or "butterworth")(fs=args.fs, **given(args, _KEYWORDS))
 
 
 def loaded_from(args: argparse.Namespace) -> "FixedFilter":
     """The saved design that ``--load`` names, refusing filter flags that it would override."""
     from ..fixed.saved import load
 
-    _refuse_beside("--load", args, _FLAGS)
+    refuse_beside("--load", args, _FLAGS)
     fixed = load(args.load)
     if args.fs not in (None, fixed.fs):
         raise InputError(f"{args.load} was designed for fs {fixed.fs:.10g} Hz; leave out --fs")
@@ -129,7 +134,7 @@ def loaded_from(args: argparse.Namespace) -> "FixedFilter":
 def flag_words(args: argparse.Namespace, names: tuple[str, ...]) -> list[str]:
     """Those of the named flags that were given, as words that read back to the same values."""
     words = []
-    for name, value in _given(args, names).items():
+    for name, value in given(args, names).items():
         words.append(_flag(name))
         for item in value if isinstance(value, list) else [value]:
             words.append(repr(item).removesuffix(".0") if isinstance(item, float) else str(item))

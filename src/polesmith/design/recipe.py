@@ -73,9 +73,6 @@ class Recipe:
     def _sections(self, fs: float) -> Array:
         edges = [analog.warp(edge, fs) for edge in self.edges]
         lowpass = self.prototype()
-        # SciPy returns a wrong elliptic filter once its transition band is too thin to represent.
-        if self.family == "elliptic" and min(lowpass.notches, default=2) < 1 + MIN_POLE_GAP:
-            raise self._too_sharp(fs)
         shapes = analog.transform(lowpass, self.kind, edges)
         rows = np.array([analog.bilinear(shape) for shape in shapes])
         if 1 - max(map(pole_radius, rows)) < MIN_POLE_GAP:
@@ -89,6 +86,9 @@ class Recipe:
         circle = UnitCircle(feature_grid(rows))
         s = 1j * np.array([analog.warp(cycles, 1.0) for cycles in circle.cycles[:-1]])
         intended = np.prod([shape.at(s) for shape in shapes], axis=0)
+        # SciPy's elliptic prototype overshoots once its transition is too thin to represent.
+        if np.abs(intended).max() * lowpass.dc_gain > 1 + MAX_DEVIATION:
+            raise self._too_sharp(fs)
         error = deviation(np.abs(circle.cascade(rows)[:-1]), np.abs(intended))
         if not error <= MAX_DEVIATION:
             cause = f"rounding moves its gain by {error:.2%}"

@@ -19,6 +19,8 @@ from .tables import parse_number, parse_table
 from .text import line_batches, split_comment
 
 MAX_BYTES = 1 << 20
+MAX_LINES = 20_000
+MAX_CHARACTERS = 50_000
 _MATLAB_SECONDS = 30
 
 _ROLES = {
@@ -27,8 +29,9 @@ _ROLES = {
     "b": ("b", "num", "numerator"),
     "a": ("a", "den", "denominator"),
 }
+# A name, then a colon or equals sign, the end of the line, or a separator and a number.
 _LABEL = re.compile(
-    r'"?([A-Za-z][\w ]{0,30}?) ?"?\s*(?:([:=])"?|[,;"\s]*$|[,;\s](?=[\s"]*[-+.\d]))'
+    r'"?([A-Za-z][\w ]{0,30}?)[" \t]{0,3}(?:([:=])"?|[,;"]{0,20}$|[,;\s](?=[ "]?[-+.\d]))'
 )
 _HEADING = re.compile(r"\bbiquad ?\d+", re.I)
 _SETTING = re.compile(r"\b([ab][012])\s*=\s*([^\s;\"|]*)", re.I)
@@ -96,9 +99,9 @@ def read_arrays(path: PathLike) -> list[Stored]:
     )
 
 
-def _too_large(file: str) -> InputError:
+def _too_large(file: str, limit: str = f"{MAX_BYTES >> 20} MB") -> InputError:
     return InputError(
-        f"{file} is larger than the limit of {MAX_BYTES >> 20} MB for a coefficient file; "
+        f"{file} is larger than the limit of {limit} for a coefficient file; "
         "save the coefficients alone"
     )
 
@@ -168,6 +171,8 @@ def _mat(data: bytes, file: str) -> list[Stored]:
 
 
 def _text(lines: list[str], file: str) -> list[Stored]:
+    if len(lines) > MAX_LINES:
+        raise _too_large(file, f"{MAX_LINES} lines")
     split = [split_comment(line) for line in lines]
     for number, (_, comment) in enumerate(split, 1):
         found = re.match(r"coefficient format\s*:\s*(\w+)", comment, re.I)
@@ -177,6 +182,8 @@ def _text(lines: list[str], file: str) -> list[Stored]:
                 "export the filter again with the format set to Decimal"
             )
     contents = [content for content, _ in split]
+    if sum(map(len, contents)) > MAX_CHARACTERS:
+        raise _too_large(file, f"{MAX_CHARACTERS} characters outside comments")
     if any(_SETTING.search(content) for content in contents):
         return [_settings(contents, file)]
 
@@ -200,6 +207,10 @@ def _text(lines: list[str], file: str) -> list[Stored]:
         texts = [split_comment(line)[0] for line in part]
         if len(parts) == 1 or any(re.match(r"\W*\d|.*\[", text) for text in texts):
             table = parse_table(part, file, start=start)
+            if role(name) in ("gain", "b", "a"):  # no title here: this is a damaged first value
+                for number, text in enumerate(texts[: table.lines[0] - start], start):
+                    if re.search(r"\w", text) and "[" not in text:
+                        parse_number(text, file, number)
             arrays.append(Stored(file, name, table.values, table.header, tuple(table.lines)))
         elif role(name) == "gain":
             raise InputError(f"{file}, line {start}: no numbers follow {name!r}; export it again")

@@ -88,19 +88,14 @@ class _Layout:
         self.first_line = sample[first][0]
         body = rows[first:]
         self._width = max(map(len, body)) if gaps else len(body[0])
-        # Columns that never hold a number are spacing, labels or notes.
-        self._columns = [
-            k for k in range(self._width) if any(k < len(r) and _is_number(r[k]) for r in body)
-        ]
-        self._notes = self._columns[-1] + 1 < max(map(len, body)) and not any(
-            _MEANT_AS_NUMBER.match(cell) for row in body for cell in row[self._columns[-1] + 1 :]
-        )
-        for k in range(self._width):
-            if k not in self._columns and all(
-                k < len(row) and _MEANT_AS_NUMBER.match(row[k]) and not _TIME.match(row[k])
-                for row in body
-            ):
-                self._columns = sorted([*self._columns, k])  # to be refused, not skipped
+        # Columns that never hold a number are spacing, labels, times or notes.
+        numeric = {k for row in body for k, cell in enumerate(row) if _is_number(cell)}
+        for k, cell in enumerate(body[0]):
+            if _MEANT_AS_NUMBER.match(cell) and not _TIME.match(cell):
+                numeric.add(k)  # so that it is refused, not skipped
+        self._columns = sorted(k for k in numeric if k < self._width)
+        beyond = [cell for row in body for cell in row[self._columns[-1] + 1 :]]
+        self._notes = bool(beyond) and not any(map(_MEANT_AS_NUMBER.match, beyond))
         self._decimal_comma = self.separator == ";" or any(
             "," in cell and _is_number(cell) and not _GROUPED.fullmatch(cell)
             for row in body

@@ -24,6 +24,7 @@ _LOOKALIKES = str.maketrans(
 )
 # A spreadsheet's #N/A or #DIV/0! stands where a number was: it is no comment.
 _COMMENT = re.compile(r'#(?!N/A|NV\b|[A-Z/0]+[!?])|(?<![^\s,;\]"])%|//|/\*')
+_SPACES = re.compile(" {2,}")
 _RULE = re.compile(r'[\s,;|"]*|```\w*|(?=.*[-=_*]{3})[-=_*+|:,;\s]+')
 _OPENING = re.compile(
     r"(?:[^=\[{]{1,80}(?:\[[^=]{0,40})?=)?\s*(?:[\w.]{0,9}array\()?(?=[\[{]\s*(?:[-+.\d\[{]|np\.|$))"
@@ -88,7 +89,7 @@ def split_comment(line: str) -> tuple[str, str]:
         ).translate(_LOOKALIKES)
     found = _COMMENT.search(line)
     content, comment = (line[: found.start()], line[found.end() :]) if found else (line, "")
-    content = content.rstrip().lstrip(" ")
+    content = _SPACES.sub(" ", content.rstrip()).lstrip(" ")
     return "" if _RULE.fullmatch(content.lstrip()) else content, comment.strip()
 
 
