@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from ..choices import MULTIPLIERS, OVERFLOWS, ROUNDINGS, SCALINGS, SCHEDULES, STRUCTURES, TARGETS
 from ..errors import InputError
-from .filter_flags import _given as given
-from .filter_flags import _refuse_beside as refuse_beside
 from .filter_flags import (
     add_filter_flags,
     design_from,
     filter_words,
     flag_words,
     frequency,
+    given,
     loaded_from,
+    refuse_beside,
 )
 
 if TYPE_CHECKING:

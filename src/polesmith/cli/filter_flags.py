@@ -93,9 +93,6 @@ def refuse_beside(flag: str, args: argparse.Namespace, names: tuple[str, ...]) -
         raise InputError(f"{flag} gives the whole filter; leave out {', '.join(map(_flag, extra))}")
 
 
-_given, _refuse_beside = given, refuse_beside  # TEMPORARY
-
-
 def design_from(args: argparse.Namespace) -> "Design":
     """The filter that the flags design or read. ``--load`` is not looked at."""
     if not given(args, (*_BANDS, "coefficients")):

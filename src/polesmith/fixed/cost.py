@@ -79,7 +79,7 @@ def split_product(factor: int | Format, operand: Format, target: str) -> tuple[P
     elif len(digits := signed_digits(factor)) <= _MOST_SHIFTS:
         return tuple(Piece("shift", whole, sign, shift) for sign, shift in digits)
     elif whole.bits <= TABLE_INPUTS + 1:
-        return tuple(Piece("table", part, factor) for part in _slices(whole, TABLE_INPUTS + 1))
+        return tuple(Piece("table", part, factor) for part in _table_slices(whole))
     else:
         ways = [way for pair in ports for way in _ways(factor, whole, *pair)]
     return min(ways, key=pieces_cost)
@@ -111,9 +111,8 @@ def _ways(factor: int, whole: Slice, wide: int, high: int) -> Iterator[tuple[Pie
         for bits in sorted(tabled):
             pieces = [Piece("shift", whole, sign, shift) for sign, shift in peeled]
             mantissa, shift = _odd(rest)
-            for low in range(0, bits, TABLE_INPUTS):
-                part = Slice(low, min(TABLE_INPUTS, bits - low), signed=False)
-                pieces.append(Piece("table", part, mantissa, shift))
+            lower = _table_slices(Slice(0, bits, signed=False))
+            pieces += [Piece("table", part, mantissa, shift) for part in lower]
             upper = Slice(bits, whole.bits - bits, whole.signed)
             for chunk, shift in _chunks(rest, high):
                 if len(few := signed_digits(chunk)) <= _MOST_SHIFTS:
@@ -121,6 +120,17 @@ def _ways(factor: int, whole: Slice, wide: int, high: int) -> Iterator[tuple[Pie
                 else:
                     pieces += [Piece("dsp", part, chunk, shift) for part in _slices(upper, wide)]
             yield tuple(sorted(pieces, key=lambda piece: piece.kind))
+
+
+def _table_slices(whole: Slice) -> list[Slice]:
+    return [
+        Slice(
+            low,
+            bits := min(TABLE_INPUTS, whole.bits - low),
+            whole.signed and low + bits == whole.bits,
+        )
+        for low in range(0, whole.bits, TABLE_INPUTS)
+    ]
 
 
 def _slices(whole: Slice, port: int) -> list[Slice]:

@@ -39,7 +39,7 @@ class _Candidate(NamedTuple):
         """Keeping the promises comes first; then size, weighed by the loop's delay."""
         misses = [max(miss, 1) for miss in (self.plan.tuning.miss, self.allocation.overspend)]
         delay = max(pick.menu.loop_delay for pick in self.allocation.picks)
-        size = sum(self.allocation.costs) * math.sqrt(delay)
+        size = sum(self.allocation.costs) * delay ** (1 / 3)
         return sum(miss > 1 for miss in misses), size * math.prod(misses)
 
 

@@ -22,8 +22,7 @@ def add(low: Value, high: Value, *, gap: int, low_sign: int, high_sign: int) -> 
         return high.shift_left(gap) - low
     if gap >= len(low):
         low = _widened(low, gap + 1)
-    # The bits below `high` pass by. That keeps the adder short, and keeps Yosys from merging
-    # a chain of adders into a tree of full adders at twice the size.
+    # The bits below `high` pass by. That keeps the adder short.
     upper = low.shift_right(gap)
     total = Cat(low[:gap], upper + high if high_sign > 0 else upper - high)
     return (

@@ -126,7 +126,7 @@ class Core(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         pipeline, schedule = self._pipeline, self._pipeline.schedule
-        tokens = token_chain(m, "valid", self.i.valid & self.i.ready, schedule.length)
+        tokens = token_chain(m, "valid", self.i.valid & self.i.ready, schedule.last_clock)
         last_product = max((schedule.start[op.name] for op in schedule.netlist.products), default=1)
         bank = None
         if self.fixed.reloadable:
@@ -142,14 +142,14 @@ class Core(wiring.Component):
         datapath = Datapath(m, pipeline, tokens, entering, bank)
 
         sample, overflowed = datapath.result[:-1], Signal(name="overflow_so_far")
-        with m.If(tokens[-1] & datapath.result[-1]):
+        with m.If(tokens[schedule.length] & datapath.result[-1]):
             m.d.sync += overflowed.eq(1)
         channel = [datapath.carried(CHANNEL, schedule.length)] if self.channels > 1 else []
         queue = OutputQueue(
             m,
             pipeline.queue_bits,
             claim=tokens[0],
-            push=tokens[-1],
+            push=tokens[schedule.length],
             entry=Cat(sample, *channel, overflowed | datapath.result[-1]),
             ready=self.o.ready,
         )

@@ -8,7 +8,7 @@ from ..fixed.cost import DSP_PORTS, Slice
 from ..fixed.formats import signed_bits
 from . import arithmetic
 from .coefficients import CoefficientBank
-from .flow import memory_ports
+from .flow import forwarded, memory_ports
 from .netlist import Op, Register
 from .pipeline import Pipeline
 from .storage import CHANNEL, SEEN, Store
@@ -28,8 +28,18 @@ class Datapath:
         self._m, self._pipeline, self._tokens, self._bank = m, pipeline, tokens, bank
         self._schedule, self._storage = pipeline.schedule, pipeline.storage
         netlist = self._schedule.netlist
+        # Unless a sum that feeds another is kept, Yosys merges the two into full adders in LUTs,
+        # which are larger and slower than two carry chains.
+        chained = {
+            source.name
+            for source, tap, op in netlist.edges()
+            if source.is_adder and op.is_adder and self._storage.operand(tap, op) is None
+        }
         self._values = {
-            name: Signal(Shape(op.bits, op.signed), name=name) for name, op in netlist.ops.items()
+            name: Signal(
+                Shape(op.bits, op.signed), name=name, attrs={"keep": 1} if name in chained else None
+            )
+            for name, op in netlist.ops.items()
         } | entering
         resets = pipeline.channels == 1
         # A register that holds exactly one node takes that node's name.
@@ -104,8 +114,11 @@ class Datapath:
             read.addr.eq(self.carried(CHANNEL, loaded - 1)),
         ]
         # Memory is never cleared: a channel's first sample after reset takes zeros instead.
-        state = Mux(self.carried(SEEN, loaded), read.data, 0)
-        if written - loaded == self._schedule.period:
+        # The sample ahead may write in the clock of the read, or in that of the load.
+        lead = written - self._schedule.period - loaded
+        stored = forwarded(m, name, write, read) if lead >= -1 else read.data
+        state = Mux(self.carried(SEEN, loaded), stored, 0)
+        if lead == 0:
             same = self.carried(CHANNEL, written) == self.carried(CHANNEL, loaded)
             state = Mux(self._tokens[written] & same, fresh, state)
         registers = Cat(self._registers[store] for store in stores)

@@ -21,16 +21,26 @@ def token_chain(m: Module, name: str, start: Value, length: int) -> list[Signal]
 
 
 def memory_ports(
-    m: Module, name: str, bits: int, address_bits: int, *, clocked: bool = True
+    m: Module, name: str, bits: int, address_bits: int, domain: str = "sync"
 ) -> tuple[WritePort, ReadPort]:
-    """Add a memory. A clocked read sees what is written in the same clock."""
+    """Add a memory whose read port is in `domain`, with names fit for the exported Verilog."""
     memory = m.submodules[name] = Memory(shape=bits, depth=1 << address_bits, init=[])
-    write = memory.write_port()
-    read = memory.read_port(transparent_for=[write]) if clocked else memory.read_port(domain="comb")
+    write, read = memory.write_port(), memory.read_port(domain=domain)
     for side, port in (("write", write), ("read", read)):
         port.addr.name, port.data.name = f"{name}_{side}_address", f"{name}_{side}_data"
     write.en.name = f"{name}_write"
     return write, read
+
+
+def forwarded(m: Module, name: str, write: WritePort, read: ReadPort) -> Value:
+    """What `read` gives, or what was written to its address in the clock that it was read.
+
+    Amaranth's own transparent port becomes Verilog full of X that tools do not infer well.
+    """
+    hit = Signal(name=f"{name}_collided", reset_less=True)
+    data = Signal(len(write.data), name=f"{name}_written", reset_less=True)
+    m.d.sync += [hit.eq(write.en & (write.addr == read.addr)), data.eq(write.data)]
+    return Mux(hit, data, read.data)
 
 
 class OutputQueue:
@@ -42,7 +52,7 @@ class OutputQueue:
     def __init__(
         self, m: Module, address_bits: int, *, claim: Value, push: Value, entry: Value, ready: Value
     ) -> None:
-        write, read = memory_ports(m, "queue", len(entry), address_bits, clocked=False)
+        write, read = memory_ports(m, "queue", len(entry), address_bits, "comb")
         tail, front = write.addr, read.addr
         pop, popped = Signal(name="queue_pop"), Signal(name="queue_popped")
         self.head = Signal(len(entry), name="queue_head")
@@ -96,4 +106,4 @@ def channels_seen(m: Module, arriving: Value, channel: Value, token: Value) -> t
         write.en.eq(token | ~cleared),
         read.addr.eq(arriving),
     ]
-    return read.data, cleared
+    return forwarded(m, "seen", write, read), cleared

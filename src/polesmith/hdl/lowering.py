@@ -16,6 +16,8 @@ from .sharing import Digit, share
 
 # Marks a tap on a node, whose operation may not exist yet, as against one on an operation.
 _NODE = "node:"
+# Two levels of adders fit beside a multiplier. With more parts, the older are added a clock early.
+_PARTS_A_CLOCK = 5
 
 
 def lower(graph: Graph, target: str, *, shift_and_add: bool) -> Netlist:
@@ -99,17 +101,21 @@ class _Lowering:
 
     def _node(self, node: Node) -> Part:
         shifts, dropped, top = self.graph.alignments[node.name]
-        parts = [
-            part
-            for term, shift in zip(node.terms, shifts, strict=True)
-            for part in self._parts(node, term, shift)
-            if part.shift < top
-        ]
+        name = f"{node.name}_sum"
+        parts: list[Part] = []
+        old: list[Part] = []
+        for term, shift in zip(node.terms, shifts, strict=True):
+            for part in self._parts(node, term, shift):
+                if part.shift < top:
+                    (old if part.loop and term.delay > 1 else parts).append(part)
+        if old and len(parts + old) > _PARTS_A_CLOCK:
+            ahead = self.build.total(f"{node.name}_early", old, top)
+            old = [ahead._replace(arrival=min(ahead.arrival, 0.0))]
+        parts += old
         carry = rounding_carry(node.rounding, dropped)
         carry = carry._replace(
             constant=carry.constant + node.offset * (not (carry.if_odd or carry.if_negative))
         )
-        name = f"{node.name}_sum"
         # Whatever does not depend on the loop is added up ahead of it, constants included.
         inside = [part for part in parts if part.loop]
         if outside := [part for part in parts if not part.loop]:

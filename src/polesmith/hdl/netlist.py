@@ -50,6 +50,10 @@ class Op:
     loop: str | None = None
 
     @property
+    def is_adder(self) -> bool:
+        return self.delay_ns == ADDER_NS
+
+    @property
     def whole(self) -> Tap:
         return Tap(self.name, Slice(0, self.bits, self.signed))
 

@@ -37,7 +37,13 @@ class Schedule:
 
     @property
     def length(self) -> int:
+        """The clock at which the output sample is ready."""
         return self.ready[self.netlist.result.name]
+
+    @property
+    def last_clock(self) -> int:
+        """Work for the next sample may go on after the output has left."""
+        return max(self.ready.values())
 
 
 def parallel(netlist: Netlist, first: int) -> Schedule:

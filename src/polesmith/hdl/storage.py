@@ -67,7 +67,7 @@ class Storage:
                     key = (self._first_read[store.of] - 1, store.written)
                     self.banks.setdefault(key, []).append(store)
             last_load = max((loaded for loaded, _ in self.banks), default=0)
-            for clock in range(1, schedule.length + 1):
+            for clock in range(1, schedule.last_clock + 1):
                 self._use(self.find(CHANNEL, 0, clock), Slice(0, channel_bits, False))
                 if clock <= last_load:
                     self._use(self.find(SEEN, 0, clock), Slice(0, 1, False))

@@ -15,6 +15,7 @@ _DECLARATION = re.compile(
 )
 _ASSIGNMENT = re.compile(r"  assign (\w+) = (.*);\n")
 _REGISTER = re.compile(r"  always @\(posedge clk\)\n    (\w+) <= (.*);\n")
+_KEPT = re.compile(r"\(\* keep .*\*\)\n  wire .*?(\w+);")
 _NUMBERED = re.compile(r"_\d+_")
 # Amaranth's own names for the ports, which the module has under AXI names.
 _INNER_PORT = re.compile(r"(i|o|coefficients)__\w+|overflow_\d+")
@@ -24,6 +25,8 @@ def tidied(text: str, name: str, ports: Sequence[str]) -> str:
     """The module in `text`, without Yosys's banner and with `ports` declared in that order."""
     body = text[text.index(";\n", text.index("\nmodule ")) + 2 : text.rindex("endmodule")]
     body = re.sub(r"\\(\S+) ", lambda match: re.sub(r"\W+", "_", match[1]), body)
+    kept = set(_KEPT.findall(body))
+    body = re.sub(r" *\(\*.*\*\)\n", "", body)
     declared = _DECLARATION.findall(body)
     wires, registers = dict(_ASSIGNMENT.findall(body)), dict(_REGISTER.findall(body))
     for pattern in (_DECLARATION, _ASSIGNMENT, _REGISTER):
@@ -45,7 +48,7 @@ def tidied(text: str, name: str, ports: Sequence[str]) -> str:
 
     def declaration(each: str) -> str:
         kind, width, initial = kinds[each]
-        return f"{kind:<4} {width:<15}{each}{initial}"
+        return "(* keep *) " * (each in kept) + f"{kind:<4} {width:<15}{each}{initial}"
 
     lines = [f"module {name} ("]
     lines += [
@@ -128,7 +131,7 @@ class _Code:
         order = sorted(
             owners,
             key=lambda n: (
-                not re.search("_(sum|feed|product|table|rounded|limited|times)", n)
+                not re.search("_(sum|early|feed|product|table|rounded|limited|times)", n)
                 or n in self.registers
             ),
         )

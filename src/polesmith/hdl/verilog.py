@@ -17,7 +17,7 @@ from .tidy import tidied
 
 _YOSYS_SECONDS = 600
 # Amaranth's own script leaves `always @*` blocks, which a simulator may never wake at time zero.
-_SCRIPT = "read_rtlil core.il; proc -norom; memory_collect; write_verilog -noattr core.v"
+_SCRIPT = "read_rtlil core.il; proc -norom; memory_collect; write_verilog core.v"
 
 
 class Port(NamedTuple):
