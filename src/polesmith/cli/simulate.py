@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import warnings
 from contextlib import ExitStack
 from dataclasses import asdict
 from itertools import combinations
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..choices import SIMULATORS, STIMULI
-from ..errors import InputError
+from ..errors import InputError, PolesmithWarning
 from ..files import check_writable, replacing
 from .core_flags import add_core_flags, core_from
 from .filter_flags import frequency
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _DEFAULT_SAMPLES = 4096
+_LONG_RUN_CLOCKS = 500_000
 
 _EPILOG = """\
 examples:
@@ -119,6 +121,13 @@ def run(args: argparse.Namespace) -> int:
             writing(args.output, source, bits=fixed.output_bits, fs=fixed.fs)
         )
         sketch = args.plot and Sketch(fixed, source)
+        clocks = source.length * source.columns * core.clocks_per_sample
+        if args.simulator != "verilator" and clocks > _LONG_RUN_CLOCKS:
+            warnings.warn(
+                f"{clocks} clocks will take a while; --simulator verilator is far faster",
+                PolesmithWarning,
+                stacklevel=1,
+            )
 
         def listener(samples: Any, output: Any, ideal: Any, quantized: Any) -> None:
             if write:

@@ -1,5 +1,6 @@
 """Reading sound, .npy and text files block by block, as the numbers that they hold."""
 
+import os
 import re
 import stat
 import warnings
@@ -75,7 +76,8 @@ def _open_sound(path: Path) -> Iterator[Any]:
     import soundfile
 
     try:
-        with open(path, "rb") as file, soundfile.SoundFile(file) as sound:
+        # By descriptor: a file object is read through callbacks, which swallow Ctrl-C.
+        with open(path, "rb") as file, soundfile.SoundFile(os.dup(file.fileno())) as sound:
             yield sound
     except soundfile.LibsndfileError as error:
         reason = error.error_string.rstrip(".")

@@ -1,5 +1,6 @@
 """Writing samples to WAV, CSV or .npy files, block by block."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -52,18 +53,13 @@ def _wav(path: Path, source: Source, bits: int, rate: int) -> Iterator[Write]:
     import soundfile
 
     width = -(-bits // 8)
+    subtype = _WAV_SUBTYPES[width]
     container = "WAV" if source.length * source.columns * width < _WAV_MAX_BYTES else "RF64"
     try:
         with (
             open(path, "wb") as file,
             soundfile.SoundFile(
-                file.fileno(),
-                "w",
-                rate,
-                source.columns,
-                _WAV_SUBTYPES[width],
-                format=container,
-                closefd=False,
+                os.dup(file.fileno()), "w", rate, source.columns, subtype, format=container
             ) as sound,
         ):
             # libsndfile keeps the top bits, so full scale stays full scale and no bit is lost.
