@@ -1,0 +1,132 @@
+"""Test NAME.v against NAME.json with cocotb and cocotbext-axi, on Icarus Verilog.
+
+Usage: python cocotb_bench.py NAME.v [SEED]. To adapt it, copy this file and scoreboard.py.
+"""
+
+import logging
+import os
+import random
+import sys
+import tempfile
+from pathlib import Path
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, RisingEdge, with_timeout
+from cocotb_tools.check_results import get_results
+from cocotb_tools.runner import get_runner
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+from scoreboard import Scoreboard, coefficient_sets
+
+import polesmith as ps
+from polesmith.fixed.saved import load_with_hardware
+
+ROUNDS, SAMPLES = 6, 80
+
+
+def pauses(longest):
+    """Spells at full rate, with scattered pauses, and stopped for long enough to fill the core."""
+    while True:
+        odds = random.choice((0, 0, 0.3, 0.7, 1))
+        yield from (random.random() < odds for _ in range(random.randint(1, longest)))
+
+
+async def watch_inputs(dut, board, in_reset):
+    while True:
+        await RisingEdge(dut.clk)
+        if in_reset():
+            board.reset()
+            continue
+        if dut.s_axis_tvalid.value and dut.s_axis_tready.value:
+            channel = int(dut.s_axis_tid.value) if hasattr(dut, "s_axis_tid") else 0
+            board.input(channel, dut.s_axis_tdata.value.to_signed())
+        if hasattr(dut, "cfg_valid") and dut.cfg_valid.value and dut.cfg_ready.value:
+            board.write(*(int(s.value) for s in (dut.cfg_address, dut.cfg_data, dut.cfg_last)))
+
+
+async def check_outputs(sink, board):
+    sign = 1 << sink.width - 1
+    while True:
+        frame = await sink.recv()
+        board.output(frame.tid or 0, (frame.tdata[0] ^ sign) - sign, frame.tuser)
+
+
+async def reload_for_ever(dut, sets, longest):
+    # One word first: the others in that commit must be those that reset restored.
+    writes = sets[0][:1]
+    while True:
+        await ClockCycles(dut.clk, random.randint(1, longest))
+        for count, (address, word) in enumerate(writes, 1):
+            dut.cfg_address.value, dut.cfg_data.value = address, word
+            dut.cfg_last.value, dut.cfg_valid.value = count == len(writes), 1
+            await RisingEdge(dut.clk)
+            while not dut.cfg_ready.value:
+                await RisingEdge(dut.clk)
+        dut.cfg_valid.value = 0
+        writes = random.choice(sets)
+
+
+@cocotb.test()
+async def equals_the_model(dut):
+    fixed, built = load_with_hardware(os.environ["SAVED_DESIGN"])
+    core = ps.Core(
+        fixed, schedule=built.schedule, channels=built.channels, multipliers=built.multipliers
+    )
+    board, sets = Scoreboard(fixed), coefficient_sets(fixed, random.Random(cocotb.RANDOM_SEED))
+    reset, active = (dut.rst_n, 0) if built.reset_active_low else (dut.rst, 1)
+    spell = 3 * (core.latency + core.clocks_per_sample)
+
+    logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
+    inputs, outputs = (AxiStreamBus.from_prefix(dut, name) for name in ("s_axis", "m_axis"))
+    outputs.tuser = dut.overflow
+    source = AxiStreamSource(inputs, dut.clk, reset, active, byte_lanes=1)
+    sink = AxiStreamSink(outputs, dut.clk, reset, active, byte_lanes=1)
+    source.set_pause_generator(pauses(spell // 3))
+    sink.set_pause_generator(pauses(spell))
+    Clock(dut.clk, 10, "ns").start(start_high=False)
+    cocotb.start_soon(watch_inputs(dut, board, lambda: reset.value == active))
+    cocotb.start_soon(check_outputs(sink, board))
+
+    async def stream(count, drain):
+        quieter, channel = random.choice((0, 2)), 0
+        for _ in range(count):
+            # The same channel again, the next one, or any.
+            channel = random.choice((channel, channel + 1, random.getrandbits(8))) % core.channels
+            sample = random.getrandbits(fixed.input_bits) - (1 << fixed.input_bits - 1)
+            source.send_nowait(AxiStreamFrame([sample >> quieter], tid=channel))
+        await source.wait()
+        while drain and board.expected:
+            await RisingEdge(dut.clk)
+        await ClockCycles(dut.clk, spell * drain)
+
+    for number in range(ROUNDS):
+        reset.value = active
+        if sets:
+            dut.cfg_valid.value = 0
+        await RisingEdge(dut.clk)
+        reset.value = not active
+        reloading = sets and cocotb.start_soon(reload_for_ever(dut, sets, 2 * spell))
+        # Every other round ends in a reset with samples in flight; the last one drains.
+        patience = 10 * (core.clear_clocks + 10 * SAMPLES * spell)
+        await with_timeout(stream(SAMPLES, drain=(ROUNDS - number) % 2), patience, "ns")
+        if reloading:
+            reloading.cancel()
+    assert board.checked >= ROUNDS // 2 * SAMPLES
+    cocotb.log.info("%d samples equal the bit-true model", board.checked)
+
+
+def run(verilog: Path, seed: int = 0) -> bool:
+    """Run the test above, and return whether it passed."""
+    runner = get_runner("icarus")
+    with tempfile.TemporaryDirectory() as folder:
+        where = {"hdl_toplevel": verilog.stem, "build_dir": folder, "timescale": ("1ns", "1ns")}
+        runner.build(sources=[verilog], **where)
+        saved = {"SAVED_DESIGN": str(verilog.with_suffix(".json").absolute())}
+        results = runner.test(test_module=Path(__file__).stem, seed=seed, extra_env=saved, **where)
+        return get_results(results) == (1, 0)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    sys.exit(not run(Path(sys.argv[1]), *map(int, sys.argv[2:])))

@@ -1,0 +1,95 @@
+"""The design that each seed of the soak stands for."""
+
+import math
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import polesmith as ps
+from polesmith import choices
+from polesmith.hdl.core import Core
+
+LOWEST, HIGHEST = 1e-6, 0.499
+
+
+@dataclass(frozen=True)
+class Case:
+    """The arguments of the three calls that make a core. It prints as those calls."""
+
+    family: str
+    design: dict[str, Any]
+    words: dict[str, Any]
+    hardware: dict[str, Any]
+    reset_active_low: bool
+
+    def __str__(self) -> str:
+        design, words, hardware = (
+            ", ".join(f"{name}={value!r}" for name, value in options.items())
+            for options in (self.design, self.words, self.hardware)
+        )
+        return f"ps.Core(ps.quantize(ps.{self.family}({design}), {words}), {hardware})"
+
+    def core(self) -> Core:
+        design = getattr(ps, self.family)(**self.design)
+        return Core(ps.quantize(design, **self.words), **self.hardware)
+
+
+def draw(seed: int) -> Case:
+    """The same case for the same seed."""
+    rng = random.Random(seed)
+    family = rng.choice(("butterworth", *choices.FAMILIES))
+    hardware = {
+        "schedule": rng.choice(choices.SCHEDULES),
+        "multipliers": rng.choices(choices.MULTIPLIERS, (3, 1))[0],
+        "channels": rng.choice((1, 1, 1, 1, 2, 3, 4, rng.randint(5, 255), 256)),
+    }
+    return Case(family, _design(rng, family), _words(rng), hardware, rng.random() < 0.25)
+
+
+def _log_uniform(rng: random.Random, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _cutoff(rng: random.Random) -> float:
+    """As a fraction of fs. A quarter of fs makes coefficients that are exactly zero."""
+    low, by_nyquist = _log_uniform(rng, LOWEST, 0.02), 0.5 - _log_uniform(rng, 0.001, 0.05)
+    options = (rng.uniform(0.02, 0.45), low, by_nyquist, rng.choice((LOWEST, 0.25, HIGHEST)))
+    return rng.choices(options, (9, 6, 3, 2))[0]
+
+
+def _design(rng: random.Random, family: str) -> dict[str, Any]:
+    fs = rng.choice((8e3, 48e3, 1e6, 100e6))
+    kind = rng.choice(("lowpass", "lowpass", "highpass", "highpass", "bandpass", "bandstop"))
+    order = rng.choices((rng.randint(1, 4), rng.randint(5, 8), rng.randint(9, 32)), (14, 5, 1))[0]
+    cutoff = _cutoff(rng)
+    design: dict[str, Any] = {"fs": fs, kind: float(f"{cutoff * fs:.5g}"), "order": order}
+    if kind.startswith("band"):
+        ratio = 1 + _log_uniform(rng, 0.003, 3)
+        low = max(cutoff / ratio, LOWEST)
+        edges = tuple(float(f"{edge * fs:.5g}") for edge in (low, low * ratio))
+        design |= {kind: edges, "order": (order + 1) // 2}
+    if family in ("chebyshev1", "elliptic"):
+        design["passband_db"] = rng.choice((0.01, 0.1, 1, 3))
+    if family in ("chebyshev2", "elliptic"):
+        design["stopband_db"] = rng.choice((20, 40, 60, 100))
+    return design
+
+
+def _words(rng: random.Random) -> dict[str, Any]:
+    def bits(least: int, most: int) -> int:
+        return rng.choices((least, most, rng.randint(least, most)), (1, 1, 6))[0]
+
+    # Each option, and the share of designs that give it.
+    options = {
+        "input_bits": (bits(4, 32), 0.8),
+        "output_bits": (bits(4, 32), 0.3),
+        "coefficient_bits": (bits(2, 64), 0.3),
+        "state_bits": (bits(4, 64), 0.3),
+        "structure": (rng.choice(choices.STRUCTURES), 0.8),
+        "rounding": (rng.choice(choices.ROUNDINGS), 0.6),
+        "overflow": (rng.choice(choices.OVERFLOWS), 1),
+        "scaling": (rng.choice(choices.SCALINGS), 0.6),
+        "target": (rng.choice(choices.TARGETS), 0.7),
+        "reloadable": (True, 0.25),
+    }
+    return {name: value for name, (value, share) in options.items() if rng.random() < share}

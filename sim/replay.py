@@ -1,0 +1,107 @@
+"""Any Verilog for a core, on Icarus, against the model: stalls, resets, channels and reloads."""
+
+import random
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scoreboard import Scoreboard, coefficient_sets
+
+from polesmith.hdl.core import Core
+from polesmith.hdl.verilog import ports
+from polesmith.tools import run_tool
+
+SECONDS = 900
+_COMMITS = 8
+
+
+def worst_case(core: Core, length: int) -> list[int]:
+    """Full scale, signed like the reversed impulse response: it drives the output furthest."""
+    word = core.fixed.graph.input
+    response = core.fixed.design.run(np.eye(1, length)[0])
+    return np.where(response[::-1] < 0, word.low, word.high).tolist()
+
+
+def _samples(core: Core, rng: random.Random, length: int) -> list[tuple[int, int, int]]:
+    """(reset after it, channel, sample): six pieces of `length`, with resets in the last."""
+    low, high = core.fixed.graph.input.low, core.fixed.graph.input.high
+    worst = worst_case(core, length)
+    # A few channels at a time, so that even in a wide core each meets its own earlier state.
+    few = [core.channels - 1, *rng.choices(range(core.channels), k=2)]
+    return [
+        *((0, n % core.channels, rng.randint(low, high) // 4) for n in range(length)),
+        *((0, rng.choice(few), rng.choice((low, high, 0, -1))) for _ in range(length)),
+        *((0, few[0], sample) for sample in worst),
+        *((0, few[0], ~sample) for sample in worst),
+        *((0, rng.choice(few), low if n < length // 2 else 0) for n in range(length)),
+        *((n % 23 == 0, rng.choice(few), rng.randint(low, high)) for n in range(1, length + 1)),
+    ]
+
+
+def replay(
+    core: Core,
+    folder: Path,
+    sources: Sequence[str],
+    *,
+    seed: int = 0,
+    length: int = 100,
+    reset_active_low: bool = False,
+) -> list[int]:
+    """Run the module ``filter`` of `sources`, which are in `folder`, and return its outputs.
+
+    Raises AssertionError at an output that is wrong or missing, and ToolError at a hang or an
+    unknown value.
+    """
+    rng = random.Random(seed)
+    samples = _samples(core, rng, length)
+    sets = coefficient_sets(core.fixed, rng)
+    moments = sorted(rng.choices(range(len(samples)), k=_COMMITS)) if sets else []
+    writes = [
+        f"{moment << 1 | (count == len(chosen)):x}{address:04x}{word:032x}"
+        for moment, chosen in ((moment, rng.choice(sets)) for moment in moments)
+        for count, (address, word) in enumerate(rng.sample(chosen, len(chosen)), 1)
+    ]
+    words = [f"{reset:x}{channel:02x}{sample % 2**32:08x}" for reset, channel, sample in samples]
+    # Each ends in a spare word, since Verilog has no empty memory.
+    (folder / "samples.hex").write_text("\n".join([*words, "0"]))
+    (folder / "writes.hex").write_text("\n".join([*writes, "0"]))
+
+    widths = {port.name: port.width for port in ports(core, reset_active_low)}
+    macros = {
+        "rst_n": "RESET_ACTIVE_LOW",
+        "s_axis_tid": "CHANNEL_BITS",
+        "cfg_address": "ADDRESS_BITS",
+        "cfg_data": "WORD_BITS",
+    }
+    parameters = {
+        "INPUT_BITS": core.fixed.input_bits,
+        "OUTPUT_BITS": core.fixed.output_bits,
+        "SAMPLES": len(samples),
+        "WRITES": len(writes),
+        "SEED": rng.getrandbits(31),
+        "SPELL": 3 * (core.latency + core.clocks_per_sample),
+    }
+    options = [f"-D{macro}={widths[port]}" for port, macro in macros.items() if port in widths]
+    options += [f"-Preplay.{name}={value}" for name, value in parameters.items()]
+    bench = Path(__file__).with_suffix(".v")
+    command = ["iverilog", "-g2012", "-sreplay", "-oreplay.vvp", *options, str(bench), *sources]
+    run_tool(command, cwd=folder, timeout=SECONDS)
+    return _judge(core, run_tool(["vvp", "-n", "replay.vvp"], cwd=folder, timeout=SECONDS).stdout)
+
+
+def _judge(core: Core, log: str) -> list[int]:
+    board, outputs = Scoreboard(core.fixed), []
+    for event, *fields in map(str.split, log.splitlines()):
+        match event:
+            case "reset":
+                board.reset()
+            case "input":
+                board.input(*map(int, fields))
+            case "write":
+                board.write(*map(int, fields))
+            case "output":
+                board.output(*map(int, fields))
+                outputs.append(int(fields[1]))
+    if board.expected or not outputs:
+        raise AssertionError(f"{len(board.expected)} outputs never came, after {len(outputs)}")
+    return outputs

@@ -1,0 +1,85 @@
+// Plays samples.hex and writes.hex into the module `filter` under random stalls, and prints every
+// handshake. It judges only hangs and unknown values: replay.py holds the rest against the model.
+`timescale 1ns / 1ns
+module replay;
+  parameter INPUT_BITS = 16, OUTPUT_BITS = 16, SAMPLES = 1, WRITES = 0, SEED = 0;
+  parameter SPELL = 64;  // clocks for which the odds of a stall stay the same
+
+  reg clk = 0, rst = 1, s_valid = 0, m_ready = 0, cfg_valid = 0, cfg_last = 0;
+  reg signed [INPUT_BITS-1:0] s_data = 0;
+  reg [7:0] s_id = 0;
+  reg [15:0] cfg_address = 0;
+  reg [127:0] cfg_data = 0;
+  wire s_ready, m_valid, overflow;
+  wire signed [OUTPUT_BITS-1:0] m_data;
+  tri0 [7:0] m_id;
+  tri0 cfg_ready;
+
+  filter dut (
+`ifdef RESET_ACTIVE_LOW
+    .rst_n(!rst),
+`else
+    .rst(rst),
+`endif
+`ifdef CHANNEL_BITS
+    .s_axis_tid(s_id[`CHANNEL_BITS-1:0]), .m_axis_tid(m_id[`CHANNEL_BITS-1:0]),
+`endif
+`ifdef ADDRESS_BITS
+    .cfg_address(cfg_address[`ADDRESS_BITS-1:0]), .cfg_data(cfg_data[`WORD_BITS-1:0]),
+    .cfg_last(cfg_last), .cfg_valid(cfg_valid), .cfg_ready(cfg_ready),
+`endif
+    .s_axis_tdata(s_data), .s_axis_tvalid(s_valid), .s_axis_tready(s_ready),
+    .m_axis_tdata(m_data), .m_axis_tvalid(m_valid), .m_axis_tready(m_ready),
+    .clk(clk), .overflow(overflow)
+  );
+
+  reg [40:0] samples[0:SAMPLES];  // reset after it, channel (8), data (32)
+  reg [176:0] writes[0:WRITES];   // samples before it (32), last, address (16), word (128)
+  integer seed = SEED, clock = 0, sent = 0, written = 0, idle = 0, offer_odds, ready_odds;
+  reg taken = 0, stored = 0;
+
+  function chance(input integer quarters);
+    chance = {$random(seed)} % 4 < quarters;
+  endfunction
+
+  initial begin
+    $readmemh("samples.hex", samples);
+    $readmemh("writes.hex", writes);
+    while (idle < SPELL + 300) begin
+      // From a sink that is stopped to one that is always ready; from a trickle to a flood.
+      if (clock % SPELL == 0) begin
+        offer_odds = 1 + {$random(seed)} % 5;
+        ready_odds = {$random(seed)} % 6;
+      end
+      m_ready = chance(ready_odds);
+      if (taken || !s_valid) begin
+        s_valid = sent < SAMPLES && !rst && chance(offer_odds);
+        s_id = s_valid ? samples[sent][39:32] : $random(seed);
+        s_data = s_valid ? samples[sent][31:0] : $random(seed);
+      end
+      if (stored || !cfg_valid || rst) begin
+        cfg_valid = written < WRITES && !rst && sent >= writes[written][176:145] && chance(3);
+        {cfg_last, cfg_address, cfg_data} = cfg_valid ? writes[written] : {5{$random(seed)}};
+      end
+      #5 taken = s_valid && s_ready;
+      stored = cfg_valid && cfg_ready;
+      if (rst) $display("reset");
+      else begin
+        if (^{s_ready, m_valid, m_data, m_id, overflow, cfg_ready} === 1'bx)
+          $fatal(1, "an output is unknown at clock %0d", clock);
+        if (m_valid && m_ready) $display("output %0d %0d %0d", m_id, m_data, overflow);
+        if (taken) $display("input %0d %0d", s_id, s_data);
+        if (stored) $display("write %0d %0d %0d", cfg_address, cfg_data, cfg_last);
+      end
+      clk = 1;
+      #5 clk = 0;
+      rst = taken && samples[sent][40];
+      idle = taken || stored ? 0 : idle + m_ready;
+      sent = sent + taken;
+      written = written + stored;
+      clock = clock + 1;
+    end
+    if (sent < SAMPLES || written < WRITES) $fatal(1, "the core hangs at sample %0d", sent);
+    $finish;
+  end
+endmodule

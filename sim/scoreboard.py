@@ -1,0 +1,77 @@
+"""What a core must give, worked out from the handshakes seen at its ports."""
+
+import random
+from collections import defaultdict, deque
+from contextlib import suppress
+
+import polesmith as ps
+from polesmith.fixed.filter import FixedFilter
+from polesmith.fixed.model import Stream, word_bits
+
+
+def coefficient_sets(fixed: FixedFilter, rng: random.Random) -> list[list[tuple[int, int]]]:
+    """Lists of (address, unsigned word) to reload, or none if the coefficients are fixed.
+
+    They are the built-in set, those of nearby cutoffs that fit, and one of arbitrary words.
+    """
+    if not fixed.reloadable:
+        return []
+    bits = word_bits(fixed.graph)
+    sets = [list(enumerate(term.mantissa for _, term in fixed.graph.reloadable()))]
+    for ratio in (0.6, 0.9, 1.7):
+        with suppress(ps.InputError):
+            sets.append(ps.retune(fixed, fixed.design.moved(ratio * (fixed.design.cutoff or 0))))
+    sets.append([(address, rng.getrandbits(bits)) for address, _ in sets[0]])
+    return [[(address, word % 2**bits) for address, word in writes] for writes in sets]
+
+
+class Scoreboard:
+    """Follows a core with one bit-true model a channel.
+
+    Within one clock, call `output`, then `input`, then `write`: a sample that is accepted in the
+    clock of a commit still meets the old coefficients.
+    """
+
+    def __init__(self, fixed: FixedFilter) -> None:
+        self._fixed = fixed
+        self.checked = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop the samples in flight, all state, and every coefficient that was written."""
+        self.expected: deque[tuple[int, int, bool]] = deque()
+        self._shadow: dict[int, int] = {}
+        self._active: dict[int, int] = {}
+        self._models: dict[int, Stream] = defaultdict(self._new_model)
+        self._overflow = False
+
+    def _new_model(self) -> Stream:
+        model = self._fixed.stream()
+        if self._active:
+            model.reload(self._active.items())
+        return model
+
+    def input(self, channel: int, sample: int) -> None:
+        model = self._models[channel]
+        (result,) = model.run([sample])
+        self._overflow |= model.overflows > 0
+        self.expected.append((channel, int(result), self._overflow))
+
+    def write(self, address: int, word: int, last: int) -> None:
+        self._shadow[address] = word
+        if last:
+            self._active = dict(self._shadow)
+            for model in self._models.values():
+                model.reload(self._active.items())
+
+    def output(self, channel: int, sample: int, overflow: int) -> None:
+        """Raise AssertionError unless this is the oldest result that is still owed."""
+        if not self.expected:
+            raise AssertionError(f"output {self.checked} comes with no input")
+        actual, expected = (channel, sample, bool(overflow)), self.expected.popleft()
+        if actual != expected:
+            raise AssertionError(
+                f"output {self.checked} differs: (channel, sample, overflow) is {actual} "
+                f"from the core and {expected} from the model"
+            )
+        self.checked += 1

@@ -1,0 +1,152 @@
+"""Seeded random designs: the exported Verilog against the bit-true model, bit for bit.
+
+Needs Icarus Verilog and Verilator. Exits 1 if any design fails.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from random_designs import draw
+from replay import SECONDS, replay, worst_case
+
+import polesmith as ps
+from polesmith.design.sections import pole_radius
+from polesmith.hdl.core import Core
+from polesmith.tools import find_tool, run_tool
+
+_LENGTH = 100
+_MOST_CLOCKS = 2_000_000
+
+
+class Outcome(NamedTuple):
+    """`verdict` is "passed", "failed" or "refused"; `notes` say what a pass has exercised."""
+
+    seed: int
+    verdict: str
+    reason: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def run_seed(seed: int) -> Outcome:
+    """Build and check one design. Only a refusal to make the core is not a failure."""
+    case = draw(seed)
+    try:
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+            warnings.simplefilter("ignore", ps.PolesmithWarning)
+            warnings.simplefilter("error", RuntimeWarning)
+            try:
+                core = case.core()
+            except ps.InputError as error:
+                return Outcome(seed, "refused", str(error))
+            return Outcome(
+                seed, "passed", "", _check(core, Path(folder), seed, case.reset_active_low)
+            )
+    except Exception:
+        return Outcome(seed, "failed", traceback.format_exc(limit=-3))
+
+
+def _check(core: Core, folder: Path, seed: int, reset_active_low: bool) -> tuple[str, ...]:
+    verilog, _, saved = ps.export(core, folder, name="filter", reset_active_low=reset_active_low)
+    if ps.load(saved) != core.fixed:
+        raise AssertionError("the saved design loads back as a different one")
+    if said := run_tool(["verilator", "--lint-only", verilog], timeout=SECONDS, check=False).stdout:
+        raise AssertionError(f"Verilator's lint is not silent:\n{said[:1000]}")
+
+    outputs = replay(
+        core,
+        folder,
+        [verilog.name],
+        seed=seed,
+        length=_LENGTH,
+        reset_active_low=reset_active_low,
+    )
+    # Icarus is too slow to bring a narrow filter's state up to full scale.
+    settling = 4 / (1 - max(map(pole_radius, core.fixed.design.sos)))
+    if slow := settling > 10 * _LENGTH:
+        outputs += _long_run(core, min(int(settling), _MOST_CLOCKS // core.clocks_per_sample), seed)
+    notes = {
+        core.schedule: True,
+        **dict.fromkeys(core.fixed.structure.split("+"), True),
+        "with channels": core.channels > 1,
+        "reloaded": core.fixed.reloadable,
+        "also run long on Verilator": slow,
+        "with an output that never moved": len(set(outputs)) == 1,
+    }
+    return tuple(note for note, applies in notes.items() if applies)
+
+
+def _long_run(core: Core, length: int, seed: int) -> list[int]:
+    samples = np.array(worst_case(core, length))
+    # Some noise in the low bits, or a step would leave most of the adders still.
+    samples ^= np.random.default_rng(seed).integers(1 << core.fixed.input_bits - 3, size=length)
+    result = ps.simulate(core, samples, simulator="verilator", stalls=0.1, seed=seed)
+    if not result.passed:
+        raise AssertionError(f"in the long run on Verilator, {result.failure}")
+    return np.unique(result.output).tolist()
+
+
+def soak(first_seed: int, count: int, jobs: int) -> Iterator[Outcome]:
+    """Try seeds from `first_seed` upwards until `count` have passed or failed."""
+    running: dict[Future[Outcome], int] = {}
+    seed = first_seed
+    with ProcessPoolExecutor(jobs) as pool:
+        while count:
+            while len(running) < min(jobs, count):
+                running[pool.submit(run_seed, seed)] = seed
+                seed += 1
+            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            if future.exception():
+                sys.exit(f"a worker died on one of the seeds {sorted(running.values())}")
+            del running[future]
+            count -= future.result().verdict != "refused"
+            yield future.result()
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=100, help="designs to run (default 100)")
+    parser.add_argument("--seed", type=int, default=0, help="the first design's seed (default 0)")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="default: all cores")
+    args = parser.parse_args(arguments)
+    if min(args.count, args.jobs, args.seed + 1) < 1:
+        parser.error("give a count and jobs of at least 1, and a seed of at least 0")
+    try:
+        for tool in ("iverilog", "verilator"):
+            find_tool(tool, install=f"install the {tool} package")
+    except ps.ToolError as error:
+        parser.exit(1, f"{error}\n")
+
+    verdicts, notes, failed = Counter[str](), Counter[str](), []
+    for outcome in soak(args.seed, args.count, args.jobs):
+        verdicts[outcome.verdict] += 1
+        notes.update(outcome.notes)
+        detail = outcome.reason or ", ".join(outcome.notes)
+        if outcome.verdict == "failed":
+            failed.append(outcome.seed)
+            detail = f"{draw(outcome.seed)}\n{detail}"
+        print(f"seed {outcome.seed} {outcome.verdict}: {detail}", flush=True)
+    print(
+        f"\n{args.count} designs run: {verdicts['passed']} passed, {verdicts['failed']} failed; "
+        f"{verdicts['refused']} more were refused"
+    )
+    print("passed:", ", ".join(f"{number} {note}" for note, number in sorted(notes.items())))
+    for seed in sorted(failed):
+        print(f"to repeat a failure: python sim/soak.py --seed {seed} --count 1")
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    # Hundreds of Verilator builds that are used once would only fill the user's cache.
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["POLESMITH_CACHE"] = cache
+        sys.exit(main())

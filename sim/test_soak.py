@@ -1,0 +1,95 @@
+import re
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import faults
+import pytest
+import soak
+from random_designs import Case, draw
+
+import polesmith as ps
+from polesmith import choices
+
+needs_tools = pytest.mark.needs("iverilog", "verilator")
+
+
+@needs_tools
+def test_quick_slice(capsys, monkeypatch, tmp_path):
+    monkeypatch.setenv("POLESMITH_CACHE", str(tmp_path))
+    assert soak.main(["--seed", "17", "--count", "4", "--jobs", "1"]) == 0, capsys.readouterr().out
+    assert "4 designs run: 4 passed, 0 failed" in capsys.readouterr().out
+
+
+def test_500_seeds_reach_every_choice_and_extreme():
+    cases = [draw(seed) for seed in range(500)]
+    assert cases[7] == draw(7)
+    assert {case.family for case in cases} == set(choices.FAMILIES)
+    for name, wanted in {
+        "structure": choices.STRUCTURES,
+        "rounding": choices.ROUNDINGS,
+        "overflow": choices.OVERFLOWS,
+        "scaling": choices.SCALINGS,
+        "target": choices.TARGETS,
+        "schedule": choices.SCHEDULES,
+        "multipliers": choices.MULTIPLIERS,
+        "channels": (1, 256),
+        "input_bits": (4, 32),
+        "output_bits": (4, 32),
+        "coefficient_bits": (2, 64),
+        "state_bits": (4, 64),
+    }.items():
+        assert {(case.words | case.hardware).get(name) for case in cases} >= set(wanted), name
+
+
+@pytest.fixture
+def plain_case(monkeypatch):
+    """Every seed stands for one small design."""
+    design = {"fs": 48000, "lowpass": 4800, "order": 2}
+    case = Case("butterworth", design, {}, {}, reset_active_low=False)
+    monkeypatch.setattr(soak, "draw", lambda seed: case)
+    return case
+
+
+@needs_tools
+@pytest.mark.parametrize(
+    ("fault", "symptom"),
+    [
+        ((r" \* ", " + "), "differs"),
+        (faults.OVERRUNS_THE_QUEUE, "differs|never came|hangs"),
+        ((r"(?m)^/\* verilator lint_off.*", ""), "lint is not silent"),
+    ],
+)
+def test_planted_fault_is_a_failure(plain_case, export, monkeypatch, fault, symptom):
+    verilog = export(plain_case.core(), fault)
+    real = ps.export
+
+    def faulty(core, folder, **options):
+        paths = real(core, folder, **options)
+        shutil.copy(verilog, paths[0])
+        return paths
+
+    monkeypatch.setattr(ps, "export", faulty)
+    outcome = soak.run_seed(0)
+    assert outcome.verdict == "failed"
+    assert re.search(symptom, outcome.reason.partition("Error: ")[2])
+
+
+@needs_tools
+def test_refusals_are_not_counted_and_failures_name_their_seed(monkeypatch, capsys):
+    outcomes = [soak.Outcome(3, "refused"), soak.Outcome(4, "failed"), soak.Outcome(5, "passed")]
+    monkeypatch.setattr(soak, "ProcessPoolExecutor", ThreadPoolExecutor)
+    monkeypatch.setattr(soak, "run_seed", lambda seed: outcomes[seed - 3])
+    assert soak.main(["--seed", "3", "--count", "2", "--jobs", "2"]) == 1
+    report = capsys.readouterr().out
+    assert "2 designs run: 1 passed, 1 failed; 1 more were refused" in report
+    assert "--seed 4 --count 1" in report
+
+
+def test_only_a_refusal_to_make_the_core_is_a_refusal(plain_case, monkeypatch):
+    def refuse(*args, **options):
+        raise ps.InputError("no")
+
+    monkeypatch.setattr(ps, "export", refuse)
+    assert soak.run_seed(0).verdict == "failed"
+    plain_case.words["input_bits"] = 3
+    assert soak.run_seed(0).verdict == "refused"
