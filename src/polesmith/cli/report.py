@@ -1,0 +1,60 @@
+"""``polesmith report``: a core's data sheet as one HTML file."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..files import check_writable
+from .core_flags import add_core_flags, core_from
+from .output import add_json_flag, print_json
+
+_EXAMPLES = """\
+examples:
+  polesmith report --lowpass 1.9k --order 4 --fs 48k --out lp.html
+  polesmith report --load build/lp.json --out build
+  polesmith report --load sweep/best.json --synth --out best.html
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "report",
+        help="write a data sheet as one HTML file",
+        description="Write a core's data sheet: one HTML file that needs no network.",
+        epilog=_EXAMPLES,
+    )
+    add_core_flags(parser)
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        default=Path(),
+        metavar="PATH",
+        help="a file ending in .html, or a folder for NAME.html (default: the current folder)",
+    )
+    add("--name", help="of the file in that folder (default: iir_filter, or as --load's file)")
+    add("--synth", action="store_true", help="add figures measured with Yosys and nextpnr")
+    add_json_flag(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the data sheet."""
+    from ..hdl.names import check_name, default_name
+
+    name = default_name(args.load) if args.name is None else check_name(args.name)
+    is_file = args.out.suffix.lower() in (".html", ".htm")
+    path = args.out if is_file else args.out / f"{name}.html"
+    check_writable(path)
+    core = core_from(args)
+
+    from ..explore.report import report
+    from ..explore.synthesis import synthesize
+
+    report(core, path, synthesis=synthesize(core) if args.synth else None)
+    if args.json:
+        print_json({"files": [path]})
+    else:
+        print(f"wrote {path}")
+    return 0

@@ -1,0 +1,209 @@
+"""``polesmith sweep``: try many word lengths, and name the best."""
+
+import argparse
+import re
+import shlex
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..choices import ROUNDINGS, SCHEDULES, STRUCTURES
+from ..errors import InputError
+from .core_flags import add_device_flags, add_range_flags
+from .filter_flags import add_filter_flags, design_from, frequency, loaded_from
+from .output import add_json_flag, print_json, table
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+    from ..explore.sweep_result import Sweep
+    from ..simulation.source import Source
+
+_LENGTHS = ("input_bits", "output_bits", "coefficient_bits", "state_bits")
+_NAMES = ("structure", "rounding", "schedule")
+_SHARED = ("overflow", "scaling", "target", "channels", "multipliers", "clock", "cutoff_range")
+_QUESTION = ("snr", "response_error", "max_dsp", "max_lut")
+_RANGE = re.compile(r"(\d{1,3})(?::(\d{1,3})(?::(\d{1,3}))?)?")
+_MOST_ROWS = 25
+
+_EXAMPLES = """\
+examples:
+  polesmith sweep --lowpass 2500 --order 6 --fs 48k --coefficient-bits 10:29 --state-bits 16:35
+  polesmith sweep --highpass 80 --order 4 --fs 48k --state-bits 16:32:2 --structure df1,delta \\
+      --snr 85 --max-dsp 6 --input speech.wav --synth --out hp
+  polesmith generate --load hp/best.json --name hp
+
+A sweep that was stopped resumes when it is run again with the same --out.
+Exit status 1: no point qualifies, or a tool failed.
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "sweep",
+        help="try many word lengths, and save the cheapest core that is good enough",
+        description="Build and measure every combination of the values given, and name the best.",
+        epilog=_EXAMPLES,
+    )
+    add_filter_flags(parser)
+
+    title = "what to sweep (inclusive ranges such as 10:29 or 10:28:2, lists such as 12,16,auto)"
+    add = parser.add_argument_group(title).add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LIST"}
+    add("--input-bits", **several, help="4 to 32 (default: 16)")
+    add("--output-bits", **several, help="4 to 32 (default: as the input)")
+    add("--coefficient-bits", **several, help="2 to 64 (default: auto)")
+    add("--state-bits", **several, help="4 to 64 (default: auto)")
+    for name, words in zip(_NAMES, (STRUCTURES, ROUNDINGS, SCHEDULES), strict=True):
+        add(f"--{name}", **several, help=f"{', '.join(words)} (default: auto)")
+
+    add = parser.add_argument_group("the same for every point").add_argument
+    add_range_flags(add)
+    add_device_flags(add)
+    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
+    add("--reloadable", action="store_true", help="with a port that rewrites the coefficients")
+    add("--cutoff-range", type=frequency, nargs=2, metavar=("LO", "HI"), help="cutoffs to reload")
+
+    add = parser.add_argument_group("goals and budgets, which choose the best").add_argument
+    add("--snr", type=float, metavar="DB", help="at least this, measured on the sweep's signal")
+    add("--response-error", type=float, metavar="DB", help="at most this in the passband")
+    add("--max-dsp", type=int, metavar="N", help="at most this many DSP blocks")
+    add(
+        "--max-lut", type=int, metavar="N", help="at most this many LUTs: estimated, unless --synth"
+    )
+    add(
+        "--synth",
+        nargs="?",
+        const="front",
+        choices=("front", "all"),
+        help="place and route the Pareto front (the default), or all points",
+    )
+
+    add = parser.add_argument_group("signal (default: a swept sine)").add_argument
+    add("--input", type=Path, metavar="FILE", help="WAV, CSV or .npy, a column for each channel")
+    add("--full-scale", type=float, metavar="VALUE", help="the value in it that is full scale")
+    add("--columns", type=int, nargs="+", metavar="N", help="use only these, counted from 1")
+    add("--ignore-rate", action="store_true", help="use a WAV whose rate is not the filter's")
+
+    add = parser.add_argument_group("running").add_argument
+    add("--out", type=Path, default=Path("sweep"), metavar="DIR", help="default: sweep")
+    add("--restart", action="store_true", help="discard the finished points in that folder")
+    add("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add_json_flag(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Sweep, and return 1 if there is no point that qualifies."""
+    flags = (*_SHARED, *_QUESTION, "reloadable", "synth", "out", "restart", "workers")
+    options = {name: getattr(args, name) for name in flags if getattr(args, name) is not None}
+    for axis in (*_LENGTHS, *_NAMES):
+        if words := getattr(args, axis):
+            options[axis] = _axis(axis, words)
+    if args.load:
+        fixed = loaded_from(args)
+        design = fixed.design
+        kept: dict[str, Any] = {"target": fixed.target}
+        if "input_bits" not in options:
+            kept |= {"input_bits": [fixed.input_bits], "output_bits": [fixed.output_bits]}
+        options = kept | options
+    else:
+        design = design_from(args)
+    samples = _samples(args, design, options.get("input_bits", [16]))
+
+    from ..explore.sweep import sweep
+    from ..explore.workers import dask_executor
+
+    with ExitStack() as stack:
+        if args.scheduler is not None:
+            options["executor"] = stack.enter_context(dask_executor(args.scheduler))
+        try:
+            result = sweep(design, samples=samples, progress=True, **options)
+        except KeyboardInterrupt:
+            print("the finished points are kept: the same command resumes", file=sys.stderr)
+            raise
+
+    if args.json:
+        print_json(_figures(result))
+    else:
+        _print(result)
+    if result.best:
+        return 0
+    print(f"error: {result.verdict}", file=sys.stderr)
+    return 1
+
+
+def _axis(axis: str, words: list[str]) -> list[int | str | None]:
+    """The values that words such as ``10:29``, ``12,16`` and ``auto`` stand for."""
+    values: list[int | str | None] = []
+    for word in ",".join(words).replace(" ", "").split(","):
+        if word == "auto" and axis != "input_bits":
+            values.append("auto" if axis == "structure" else None)
+        elif axis in _NAMES:
+            values.append(word)
+        else:
+            found = _RANGE.fullmatch(word)
+            first, last, step = (
+                map(int, (found[1], found[2] or found[1], found[3] or 1)) if found else (1, 0, 0)
+            )
+            if first > last or not step:
+                raise InputError(
+                    f"--{axis.replace('_', '-')} has {word!r}; give a number, a rising range such "
+                    "as 10:29 or 10:28:2, or a list such as 12,16,18"
+                )
+            values += range(first, last + 1, step)
+    return values
+
+
+def _samples(args: argparse.Namespace, design: "Design", widths: list[int]) -> "Source | None":
+    from ..fixed.options import Options
+    from ..simulation.sample_files import read_samples
+
+    if args.input is None:
+        if args.full_scale is not None or args.columns or args.ignore_rate:
+            raise InputError("--full-scale, --columns and --ignore-rate need --input; give a file")
+        return None
+    bits = Options(input_bits=max(widths)).input_bits
+    source = read_samples(args.input, bits=bits, full_scale=args.full_scale, columns=args.columns)
+    if source.rate and abs(source.rate - design.fs) > 0.5 and not args.ignore_rate:
+        raise InputError(
+            f"{args.input} is sampled at {source.rate} Hz, but the filter is for {design.fs:.10g} "
+            f"Hz; design it with --fs {source.rate}, resample the file, or add --ignore-rate"
+        )
+    return source
+
+
+def _figures(result: "Sweep") -> dict[str, Any]:
+    return {
+        "verdict": result.verdict,
+        "best": result.best and vars(result.best),
+        "nearest": result.nearest and vars(result.nearest),
+        "front": [vars(point) for point in result.front],
+        "points": [vars(point) for point in result.points],
+        "signal": result.signal,
+        "resumed": result.resumed,
+        "files": result.files,
+    }
+
+
+def _print(result: "Sweep") -> None:
+    from ..explore.sweep_result import point_rows, summary_lines
+
+    print(table(summary_lines(result)), end="\n\n")
+    if answer := result.best or result.nearest:
+        shown = list(result.front[:: -(-len(result.front) // _MOST_ROWS)])
+        shown += [answer] * (answer not in shown)
+        marks = ["", *("" if p != answer else "best" if p.best else "nearest" for p in shown)]
+        print(
+            table([*row, mark] for row, mark in zip(point_rows(result, shown), marks, strict=True))
+        )
+        if hidden := len(set(result.front) - set(shown)):
+            print(f"and {hidden} more points of the front, between these")
+        print()
+    if result.best:
+        print(result.verdict)
+    print("wrote", ", ".join(map(str, result.files)))
+    if result.best:
+        print(f"build it with: polesmith generate --load {shlex.quote(str(result.files[-1]))}")

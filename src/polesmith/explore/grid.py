@@ -1,0 +1,51 @@
+"""From the values given for each axis to the points of a sweep."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice, product
+from typing import Any
+
+from ..choices import SCHEDULES
+from ..errors import InputError, one_of
+from ..fixed.options import Options
+from .point import AXES, Point, choices
+
+MAX_POINTS = 100_000
+_MOST_VALUES = 1000
+
+
+def grid(axes: Mapping[str, Any]) -> list[Point]:
+    """Every combination, not yet evaluated. Each axis is one value or several."""
+    values = [_values(axis, axes[axis]) for axis in AXES]
+    if (total := math.prod(map(len, values))) > MAX_POINTS:
+        raise InputError(
+            f"the sweep has {total:,} points, and the limit is {MAX_POINTS:,}; narrow a range, or "
+            "step through it"
+        )
+    points = {}
+    for combination in product(*values):
+        fields = dict(zip(AXES, combination, strict=True))
+        point = Point(**fields | {"output_bits": fields["output_bits"] or fields["input_bits"]})
+        points[choices(point)] = point
+    return list(points.values())
+
+
+def _values(axis: str, given: Any) -> list[Any]:
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    values = list(islice(given, _MOST_VALUES + 1)) if several else [given]
+    checked = [_checked(axis, value) for value in values]
+    if not 1 <= len(checked) <= _MOST_VALUES:
+        raise InputError(f"{axis.replace('_', '-')} must list 1 to {_MOST_VALUES} values")
+    return list(dict.fromkeys(checked))
+
+
+def _checked(axis: str, value: Any) -> Any:
+    if axis == "schedule":
+        return None if value is None else one_of(axis, value, SCHEDULES)
+    checked = getattr(Options(**{axis: value}), axis)
+    if isinstance(checked, tuple):
+        raise InputError(
+            f"{axis.replace('_', '-')} holds the list {value!r}; a sweep gives every section the "
+            "same length, so give plain numbers"
+        )
+    return checked

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+import polesmith as ps
+from polesmith.explore import plots
+
+FS = 48_000
+DESIGN = ps.elliptic(lowpass=3000, stopband=6000, passband_db=0.5, stopband_db=50, fs=FS)
+
+
+@pytest.fixture(scope="module")
+def fixed():
+    return ps.quantize(DESIGN)
+
+
+def curve(figure, label, panel=0):
+    (line,) = [line for line in figure.axes[panel].lines if line.get_label() == label]
+    return line.get_data()
+
+
+def test_magnitude_phase_and_delay_are_scipys(fixed):
+    hz, gain = curve(plots.magnitude(fixed), "quantized")
+    expected = signal.sosfreqz(fixed.quantized_sos, hz, fs=FS)[1]
+    np.testing.assert_allclose(10 ** (gain / 20), np.abs(expected), atol=1e-9)
+
+    hz, degrees = curve(plots.phase(fixed), "quantized")
+    expected = signal.sosfreqz(fixed.quantized_sos, hz, fs=FS)[1]
+    np.testing.assert_allclose(
+        np.abs(expected) * np.exp(1j * np.radians(degrees)), expected, atol=1e-9
+    )
+
+    hz, delay = curve(plots.group_delay(fixed), "float design")
+    expected = signal.group_delay(signal.sos2tf(DESIGN.sos), hz[hz < 3500], fs=FS)[1]
+    np.testing.assert_allclose(delay[hz < 3500], expected, rtol=1e-4)
+
+
+def test_poles_and_the_step_are_scipys(fixed):
+    real, imaginary = curve(plots.poles_and_zeros(fixed), "float poles")
+    poles = signal.sos2zpk(DESIGN.sos)[1]
+    np.testing.assert_allclose(np.sort(real + 1j * imaginary), np.sort(poles[poles != 0]))
+
+    _, step = curve(plots.step_response(fixed), "bit-true")
+    np.testing.assert_allclose(step, signal.sosfilt(DESIGN.sos, np.full(len(step), 0.5)), atol=2e-3)
+
+
+def test_the_error_spectrum_integrates_to_the_rounding_noise(fixed):
+    from scipy.integrate import trapezoid
+
+    hz, level = curve(plots.error_spectrum(fixed), "arithmetic error")
+    rms = np.sqrt(trapezoid(10 ** (level / 10) / 2, hz)) * 32768
+    assert rms == pytest.approx(fixed.analysis.rms_error, rel=0.12)
+
+
+def test_the_heat_map_puts_each_snr_in_its_cell():
+    from concurrent.futures import ThreadPoolExecutor
+
+    design = ps.butterworth(lowpass=1000, order=2, fs=FS)
+    with ThreadPoolExecutor(1) as executor:
+        axes = {"coefficient_bits": [20, 3, 12], "state_bits": [14, 24], "structure": "df1"}
+        result = ps.sweep(design, **axes, executor=executor)
+    cells = plots.snr_map(result).axes[0].images[0].get_array()
+    for point in result.points:
+        cell = cells[[14, 24].index(point.state_bits), [3, 12, 20].index(point.coefficient_bits)]
+        assert cell is np.ma.masked if point.snr_db is None else cell == point.snr_db
+    _, heights = curve(plots.cost_against_accuracy(result), "front, estimated")
+    assert list(heights) == [point.snr_db for point in result.front]
+
+
+def test_the_wrong_subject_is_refused(fixed):
+    with pytest.raises(ps.InputError, match="quantized filter"):
+        plots.phase(DESIGN)
+    with pytest.raises(ps.InputError, match="sweep"):
+        plots.snr_map(fixed)
