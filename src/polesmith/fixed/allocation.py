@@ -73,7 +73,7 @@ class Allocator:
             name, bits = menu.cuts[position], self.state_bits[index]
             if bits and name in menu.states:
                 fractions, costs = np.array([bits - menu.whole_bits[name]]), costs[-1:]
-            peak, power = menu.harm(position, 0, 64, self.rounding)
+            peak, power = menu.harm(position, 0, 64, self.rounding, bool(bits))
             steps = 2.0**-fractions
             used = np.maximum(peak * steps / budget.peak, power * steps**2 / budget.power)
             return np.array([fractions, costs, used])
@@ -112,7 +112,9 @@ class Allocator:
         for menu, grids, bits in picks:
             fractions, dropped = menu.resolve(grids, entering, bool(bits))
             for position, name in enumerate(menu.cuts):
-                harm = menu.harm(position, fractions[name], dropped[name], self.rounding)
+                harm = menu.harm(
+                    position, fractions[name], dropped[name], self.rounding, bool(bits)
+                )
                 peak, power = peak + harm.peak, power + harm.power
             entering = fractions[menu.sketch.output]
         return Budget(peak, power)

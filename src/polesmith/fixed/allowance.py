@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..design.design import Design
 from ..errors import InputError
@@ -111,6 +112,6 @@ class Allowance:
         return Budget(self._spare.peak * (1 - used / 2), self._spare.power * (1 - used**2 / 2))
 
 
-def _within(hz: Array, bands: Sequence[tuple[float, float]]) -> Array:
+def _within(hz: Array, bands: Sequence[tuple[float, float]]) -> NDArray[np.bool_]:
     edges = [(hz >= low * (1 - 1e-15)) & (hz <= high * (1 + 1e-15)) for low, high in bands]
     return np.any(edges, axis=0)

@@ -126,7 +126,7 @@ def _sizes(graph: Graph, design: Design, scaling: str) -> dict[str, float]:
     """The gain from the input to each node, by the norm that `scaling` names."""
     sections = section_paths(graph)
     network, target = Network([[section] for section in sections]), target_response(design)
-    sizes = {}
+    sizes: dict[str, float] = {}
     for index, section in enumerate(sections):
         names = list(section.numerators)
         gains = network.from_input(index, section, names)

@@ -25,8 +25,8 @@ def coefficient_error_bound(design: Design, ratios: tuple[Ratio, ...]) -> float:
     matched, scale = [], 1.0
     for ratio in ratios:
         # Gain is spread differently, and a reloadable core may order its sections its own way.
-        mine = target.of([ratio])[target.passband]
-        quotients = [mine / response for response in responses]
+        actual = target.of([ratio])[target.passband]
+        quotients = [actual / response for response in responses]
         best = int(np.argmin([np.std(q) / np.abs(q).mean() for q in quotients]))
         factor = float(quotients[best].real.mean()) if len(ideal) > 1 else 1 / scale
         numerator, denominator = ideal.pop(best)

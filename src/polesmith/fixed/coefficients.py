@@ -9,6 +9,7 @@ from .rounder import OVERALL_GAIN, Key, Rounded, Rounder
 
 _FLOAT_BITS = 53
 _SHORT_GAIN_BITS = 14
+_GAIN_LAG = 5
 # A design between two that a register was sized for may need a larger word than either.
 _SPARE = 1.03
 
@@ -32,6 +33,9 @@ def tune(rounder: Rounder, bits: Sequence[int | None]) -> Tuning:
     gain_fractions = _gain_fractions(rounder) if thrifty and OVERALL_GAIN not in pinned else None
     tried = []
     for fractions in _finer(rounder.sensitivity, pinned, start=8, rate=2**0.5 if thrifty else 2):
+        # A mask that touches the response at DC can leave the gain less room than it usually has.
+        if gain_fractions and OVERALL_GAIN in fractions:
+            gain_fractions += range(gain_fractions[-1] + 1, fractions[OVERALL_GAIN] - _GAIN_LAG)
         tried.append(rounder.round(fractions, gain_fractions))
         if tried[-1].passes:
             best = tried[-1]

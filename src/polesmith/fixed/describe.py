@@ -73,7 +73,8 @@ def equation(node: Node, dropped: int) -> str:
     section = node.name.partition("_")[0] + "_"
     text = " ".join(_term(term, section) for term in node.terms).removeprefix("+ ")
     if node.offset:
-        text += f" {'+' if node.offset > 0 else '-'} {abs(node.offset)}/2^{node.format.fraction + dropped}"
+        sign = "+" if node.offset > 0 else "-"
+        text += f" {sign} {abs(node.offset)}/2^{node.format.fraction + dropped}"
     for rule in (node.rounding, node.overflow):
         text = f"{rule}({text})" if rule else text
     return text

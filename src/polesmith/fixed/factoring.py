@@ -56,7 +56,7 @@ def _quadratics(polynomial: Polynomial) -> list[Quadratic]:
             words = quotient[:-1]
     quadratics = []
     with mp.workprec(120):
-        for root in mp.polyroots(words, maxsteps=2000, extraprec=400) if len(words) > 1 else []:
+        for root in mp.polyroots(words[::-1], maxsteps=2000, extraprec=400, asc=True):
             if abs(root.imag) < 1e-25:
                 linear.append([1.0, float(-root.real)])
             elif root.imag > 0:

@@ -123,6 +123,24 @@ class Graph:
             for node in self.nodes
         }
 
+    @cached_property
+    def loops(self) -> dict[str, str]:
+        """For each node that feeds itself, a name for the loop that it is in."""
+        sources = {node.name: {term.source for term in node.terms} for node in self.nodes}
+        upstream = {}
+        for name in sources:
+            found: set[str] = set()
+            edge = sources[name]
+            while edge:
+                found |= edge
+                edge = {source for each in edge for source in sources.get(each, ())} - found
+            upstream[name] = found
+        return {
+            name: min(other for other in found if name in upstream.get(other, ()))
+            for name, found in upstream.items()
+            if name in found
+        }
+
     def reloadable(self) -> Iterator[tuple[Node, Term]]:
         """The coefficients that can be reloaded, in order of address."""
         return ((node, term) for node in self.nodes for term in node.terms if term.word)

@@ -10,7 +10,7 @@ from llvmlite import binding, ir
 from numpy.typing import NDArray
 
 from .formats import Format, rounding_carry
-from .graph import INPUT, Graph, Node
+from .graph import INPUT, Graph, Node, Term
 
 _WORD = ir.IntType(64)
 _COMPILING = threading.Lock()
@@ -58,6 +58,7 @@ class _Emitter:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
+        self._states = {node.name for node in graph.nodes if node.state}
         self.module = ir.Module()
         pointer = _WORD.as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [pointer, pointer, _WORD, pointer, pointer])
@@ -115,6 +116,12 @@ class _Emitter:
         wider = kind.width > value.type.width
         return (self._build.sext if wider else self._build.trunc)(value, kind)
 
+    def _lateness(self, node: Node, term: Term) -> tuple[bool, int, bool, bool]:
+        """What the loop has to wait for is added last, so that the rest is summed meanwhile."""
+        loops = self._graph.loops
+        in_loop = loops.get(term.source, "") == loops.get(node.name)
+        return in_loop, -term.delay, term.source in self._states, bool(term.name)
+
     def _node(self, node: Node) -> ir.Value:
         build, (shifts, dropped, bits) = self._build, self._graph.alignments[node.name]
         kind = _holding(max(bits, node.format.bits) + 1)
@@ -124,12 +131,8 @@ class _Emitter:
 
         carry = rounding_carry(node.rounding, dropped)
         total = constant(node.offset)
-        # Oldest first, so that the newest value, which the next sample waits for, is added last.
-        pairs = sorted(
-            zip(node.terms, shifts, strict=True),
-            key=lambda pair: (pair[0].delay == 1, bool(pair[0].name)),
-        )
-        for term, shift in pairs:
+        pairs = zip(node.terms, shifts, strict=True)
+        for term, shift in sorted(pairs, key=lambda pair: self._lateness(node, pair[0])):
             source = self._resized(self._values[term.source, term.delay], kind)
             total = build.add(total, build.mul(source, constant(term.mantissa << shift)))
         extra = constant(carry.constant)

@@ -29,7 +29,7 @@ class LimitCycle(NamedTuple):
 
 
 def find_limit_cycle(fixed: FixedFilter) -> LimitCycle | None:
-    """The largest that follows some seeded bursts. Finding none does not prove that there is none."""
+    """The largest that follows some seeded bursts. Finding none proves nothing."""
     radius = max(map(pole_radius, fixed.quantized_sos))
     # Long enough for the linear response to fall far below one LSB.
     settling = math.ceil((fixed.output_bits + 30) / (1 - radius)) + 64

@@ -42,15 +42,18 @@ class Menu:
         self._sums = {node.name: node for node in self.sketch.sums}
         self.cuts = [node.name for node in self.sketch.sums if node.role != "exact"]
         self.states = [node.name for node in self.sketch.sums if node.role == "state"]
-        reach, peak, power = [], [], []
+        reach, peak, power, coherent = [], [], [], []
         for sketch, network in zip(sketches, networks, strict=True):
             solved = paths(sketch.sums, sketch.output)
             reach.append(network.from_input(index, solved, list(self._sums)).l1)
             gains = network.to_output(index, solved, self.cuts)
             peak.append(np.maximum(gains.l1, _DRIFT_WEIGHT * gains.drift))
             power.append(gains.power)
-        self.peak_gain = np.maximum(np.max(peak, axis=0), 1e-30)
-        self.power_gain = np.maximum(np.max(power, axis=0), 1e-60)
+            # A slow signal that is cut coarsely leaves a slow error, which no filtering thins out.
+            coherent.append(np.maximum(gains.power, gains.l1**2 / 2))
+        self.peak_gain, self._white_gain, self.power_gain = (
+            np.maximum(np.max(each, axis=0), 1e-60) for each in (peak, power, coherent)
+        )
         self.whole_bits = {
             name: math.frexp(size * (1 - 1e-4))[1] + 1 if size else -_UNKNOWN
             for name, size in zip(self._sums, np.max(reach, axis=0), strict=True)
@@ -81,14 +84,20 @@ class Menu:
             self._resolved[key] = fractions, dropped
         return self._resolved[key]
 
-    def harm(self, position: int, fraction: int, dropped: int, mode: str | None) -> Budget:
+    def harm(
+        self, position: int, fraction: int, dropped: int, mode: str | None, pinned: bool = False
+    ) -> Budget:
         """What rounding at one of `cuts` adds at the output, in full-scale units.
 
         With no `mode` it is a floor whose bias is cancelled at the output.
         """
         mean, spread, variance = rounding_error(mode or "floor", dropped, fraction)
         peak = (spread + (abs(mean) if mode else 0)) * self.peak_gain[position]
-        return Budget(float(peak), float(variance * self.power_gain[position]))
+        # The noise of a given width is a yardstick for the rest, so it must not be overstated.
+        gains = (
+            self._white_gain if pinned and self.cuts[position] in self.states else self.power_gain
+        )
+        return Budget(float(peak), float(variance * gains[position]))
 
     def offers(self, share: Budget, entering: int | None) -> list[tuple[Array, Array]]:
         """For each cut, fractions around the one that uses up `share`, and their extra cost.

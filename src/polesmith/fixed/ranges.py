@@ -103,6 +103,6 @@ def _reach(sections: tuple[Paths, ...]) -> Reach:
         inward = network.within(k, section, INPUT, names[k])
         for j in range(k):
             gains = network.to_output(j, sections[j], names[j], last=k - 1)
-            block = np.ix_(np.add(place[j], 1), place[k])
+            block = np.ix_([row + 1 for row in place[j]], place[k])
             l1[block], dc[block] = np.outer(gains.l1, inward.l1), np.outer(gains.dc, inward.dc)
     return Reach(l1, dc)

@@ -94,7 +94,8 @@ def load_with_hardware(path: PathLike) -> tuple[FixedFilter, Hardware]:
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if type(version) is not int or version < 1:
         raise InputError(
-            f"{path} is not a saved design: it has no valid format_version; give the NAME.json that generate wrote"
+            f"{path} is not a saved design: it has no valid format_version; "
+            "give the NAME.json that generate wrote"
         )
     if version > FORMAT_VERSION:
         raise InputError(

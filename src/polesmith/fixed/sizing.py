@@ -8,7 +8,7 @@ import numpy as np
 
 from ..design.design import Design
 from ..errors import InputError
-from .allocation import Allocation, Allocator
+from .allocation import Allocation, Allocator, Pick
 from .allowance import Budget
 from .analysis import Analysis
 from .assembly import Assembler
@@ -17,6 +17,7 @@ from .formats import MAX_WORD_BITS
 from .options import Options, per_section
 from .plan import Plan, plan
 from .promises import broken_promises
+from .rounder import Rounded
 from .structures import AUTOMATIC
 
 MAX_AUTOMATIC_BITS = 128
@@ -47,7 +48,8 @@ def size(design: Design, options: Options) -> FixedFilter:
     """`quantize` without its warnings."""
     if not isinstance(design, Design):
         raise InputError(
-            f"the design is a {type(design).__name__}; make one with butterworth, from_sos or the like"
+            f"the design is a {type(design).__name__}; "
+            "make one with butterworth, from_sos or the like"
         )
     return _Sizer(covered(design, options), options).best()
 
@@ -75,6 +77,17 @@ def covered(design: Design, options: Options) -> tuple[Design, ...]:
     return tuple(dict.fromkeys(designs))
 
 
+def _words(picks: Sequence[Pick], rounded: Rounded) -> list[int]:
+    """What to load into each register, in order of address."""
+    return [
+        int(math.ldexp(rounded.values[index, term.name], term.word.fraction))
+        for index, pick in enumerate(picks)
+        for node in pick.menu.sketch.sums
+        for term in node.terms
+        if term.word
+    ]
+
+
 class _Sizer:
     def __init__(self, designs: tuple[Design, ...], options: Options) -> None:
         self.designs, self.options = designs, options
@@ -95,7 +108,11 @@ class _Sizer:
             mixed = tuple(sound[choice].plan.structures[k] for k, choice in enumerate(cheapest))
             if len(set(mixed)) > 1 and (both := self._plan(mixed, self.coefficient_bits)).stable:
                 candidates.append(self._candidate(both))
-        return self._finished(min(candidates, key=lambda each: each.rank))
+        # A near tie goes to the earlier structure, which is the simpler and the faster.
+        ranks = [
+            (each.rank[0], each.rank[1] * 1.01**place) for place, each in enumerate(candidates)
+        ]
+        return self._finished(candidates[ranks.index(min(ranks))])
 
     def _plan(self, structures: tuple[str, ...], bits: tuple[int | None, ...]) -> Plan:
         options = self.options
@@ -129,9 +146,7 @@ class _Sizer:
         first = None
         for scale in _TIGHTER:
             picks = (candidate if scale == 1 else self._candidate(chosen, scale)).allocation.picks
-            words = [
-                self._words(chosen, picks, rounded.values) for rounded in chosen.tuning.rounded
-            ]
+            words = [_words(picks, rounded) for rounded in chosen.tuning.rounded]
             graph = Assembler(self.designs, words, options).graph(picks)
             layout = chosen.layout.with_forms([pick.menu.form for pick in picks])
             fixed = FixedFilter(self.designs[0], graph, layout, options.goals, options.target)
@@ -139,20 +154,10 @@ class _Sizer:
             if hopeless or not self._broken(fixed, words) - {"Range", "Response"}:
                 break
         else:
-            assert first is not None
-            fixed = first
-        self._check(fixed, chosen)
+            # Nothing helped. A goal is refused with the best that was reached.
+            fixed = first if first and options.goals.default_accuracy else fixed
+        self._check(fixed)
         return fixed
-
-    @staticmethod
-    def _words(chosen: Plan, picks: Sequence, values: dict) -> list[int]:
-        return [
-            int(math.ldexp(values[index, term.name], term.word.fraction))
-            for index, pick in enumerate(picks)
-            for node in pick.menu.sketch.sums
-            for term in node.terms
-            if term.word
-        ]
 
     def _broken(self, fixed: FixedFilter, words: Sequence[Sequence[int]]) -> set[str]:
         others = (
@@ -165,7 +170,7 @@ class _Sizer:
             for name in broken_promises(each, fixed.goals)
         }
 
-    def _check(self, fixed: FixedFilter, chosen: Plan) -> None:
+    def _check(self, fixed: FixedFilter) -> None:
         """Refuse what no word length was given for and still could not be had."""
         options = self.options
         instead = "use structure auto or delta" if len(self.structures) == 1 else "relax the goal"
@@ -189,8 +194,9 @@ class _Sizer:
         for bits in range(min(given, default=MAX_WORD_BITS) + 1, MAX_WORD_BITS + 1):
             if any(each.tuning.miss <= 1 for each in self._plans((bits,) * self.count)):
                 return Unstable(
-                    f"with {min(given)}-bit coefficients the filter is unstable: a pole lands on or "
-                    f"outside the unit circle; coefficient-bits {bits} works, or leave it out"
+                    f"with {min(given)}-bit coefficients the filter is unstable: a pole lands "
+                    f"on or outside the unit circle; coefficient-bits {bits} works, "
+                    "or leave it out"
                 )
         return Unstable(
             f"the filter is unstable as {self.options.structure} at any coefficient length; "

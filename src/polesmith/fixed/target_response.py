@@ -14,6 +14,7 @@ from .polynomial import Ratio
 
 Response = NDArray[np.complex128]
 
+_MOST_RIPPLES = 128
 HALF_POWER = math.sqrt(0.5)
 MASK_SLACK_DB = 1e-8
 """A design sits exactly on its mask, so "met" has to forgive float rounding."""
@@ -28,12 +29,31 @@ class TargetResponse:
         cycles = np.union1d(feature_grid(design.sos), np.divide(edges, design.fs))
         gain = np.abs(UnitCircle(cycles).cascade(design.sos))
         self.peak = float(gain.max())
-        cycles = np.union1d(cycles, self._half_power_points(cycles, gain))
+        found = [cycles, self._half_power_points(cycles, gain)]
+        cycles = np.unique(np.concatenate(found + self._ripples(cycles, gain)))
         self.circle = UnitCircle(cycles)
         self.hz = cycles * design.fs
         self.response = self.circle.cascade(design.sos)
         self.gain = np.abs(self.response)
         self.passband = self.gain >= self.peak * HALF_POWER * (1 - 1e-6)
+
+    def _ripples(self, cycles: Array, gain: Array) -> list[Array]:
+        """Finer points about each ripple that comes near the mask, lest it cross between two."""
+        mask = self.design.specification
+        if mask is None:
+            return []
+        level, rise = decibels(gain[1:-1]), np.diff(gain)
+        dips = (
+            (rise[:-1] < 0)
+            & (rise[1:] > 0)
+            & (np.abs(level + mask.passband_db) < mask.passband_db / 2)
+        )
+        lobes = (rise[:-1] > 0) & (rise[1:] < 0) & (np.abs(level + mask.stopband_db) < 3)
+        near = np.flatnonzero(dips | lobes)[:_MOST_RIPPLES] + 1
+        return [
+            np.linspace(cycles[max(k - 3, 0)], cycles[min(k + 3, len(cycles) - 1)], 65)
+            for k in near
+        ]
 
     def _half_power_points(self, cycles: Array, gain: Array) -> Array:
         inside = gain >= self.peak * HALF_POWER

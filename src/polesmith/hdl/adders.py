@@ -51,7 +51,7 @@ class Builder:
         most: int | None = None,
         **fields: Any,
     ) -> Part:
-        """Add an operation whose result lies from `low` to `high`, keeping at `most` that many bits."""
+        """Add an operation whose result is from `low` to `high`, cut to at `most` so many bits."""
         names = (f"{name}_{n}" if n > 1 else name for n in count(1))
         span = Format.holding(low, high)
         if most is not None and span.bits > most:

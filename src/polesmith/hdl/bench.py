@@ -17,11 +17,11 @@ _MOST_HELD_CLOCKS = 40_000
 
 
 class _Vector(NamedTuple):
-    """One input, given `count` times; then the last output, the sum of all, and the flag."""
+    """One input, given `repeats` times; then the last output, the sum of all, and the flag."""
 
     channel: int
     sample: int
-    count: int
+    repeats: int
     last: int
     total: int
     overflow: int
@@ -44,7 +44,7 @@ def to_bench(core: Core, name: str, reset_active_low: bool) -> str:
         ports=ports(core, reset_active_low),
         reset_active_low=reset_active_low,
         vectors=vectors,
-        short=next((i for i, vector in enumerate(vectors) if vector.count > 1), len(vectors)),
+        short=next((i for i, vector in enumerate(vectors) if vector.repeats > 1), len(vectors)),
     )
 
 

@@ -60,7 +60,8 @@ class Core(wiring.Component):
     ) -> None:
         if not isinstance(fixed, FixedFilter):
             raise InputError(
-                f"a core is built from a quantized filter, not a {type(fixed).__name__}; call quantize first"
+                f"a core is built from a quantized filter, not a {type(fixed).__name__}; "
+                "call quantize first"
             )
         check_hardware(fixed.fs, schedule, channels, multipliers, clock)
         self._clock = None if clock is None else float(clock)
@@ -186,7 +187,8 @@ def check_hardware(
     if clock is not None and positive_number("clock", clock) < fs * channels:
         raise InputError(
             f"a clock of {hertz(clock)} is too slow: {channels} × {hertz(fs)} needs "
-            f"{hertz(fs * channels)} even at one sample a clock; raise the clock, or lower fs or the channels"
+            f"{hertz(fs * channels)} even at one sample a clock; "
+            "raise the clock, or lower fs or the channels"
         )
 
 

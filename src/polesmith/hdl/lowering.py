@@ -6,8 +6,8 @@ from functools import partial
 from amaranth.hdl import Cat, Const, Shape, Value
 
 from ..fixed.cost import Piece, Slice, split_product
-from ..fixed.formats import Carry, Format, rounding_carry
 from ..fixed.describe import coefficient_name
+from ..fixed.formats import Carry, Format, rounding_carry
 from ..fixed.graph import INPUT, Graph, Node, Term
 from . import arithmetic
 from .adders import Builder, Part
@@ -25,28 +25,10 @@ def lower(graph: Graph, target: str, *, shift_and_add: bool) -> Netlist:
     return _Lowering(graph, target, shift_and_add).netlist()
 
 
-def _loops(graph: Graph) -> dict[str, str]:
-    """For each node that feeds itself, a name for the loop that it is in."""
-    sources = {node.name: {term.source for term in node.terms} for node in graph.nodes}
-    upstream = {}
-    for name in sources:
-        found, edge = set(), sources[name]
-        while edge:
-            found |= edge
-            edge = {source for each in edge for source in sources.get(each, ())} - found
-        upstream[name] = found
-    return {
-        name: min(other for other in found if name in upstream.get(other, ()))
-        for name, found in upstream.items()
-        if name in found
-    }
-
-
 class _Lowering:
     def __init__(self, graph: Graph, target: str, shift_and_add: bool) -> None:
         self.graph, self.target, self.shift_and_add = graph, target, shift_and_add
         self.build = Builder()
-        self.loops = _loops(graph)
         self.addresses = {
             (node.name, term.name): address
             for address, (node, term) in enumerate(graph.reloadable())
@@ -90,8 +72,8 @@ class _Lowering:
 
     def _read(self, node: Node, source: str, bits: Slice, delay: int) -> Part:
         """Part of `source` as `node` sees it."""
-        loop = self.loops.get(node.name)
-        if loop != self.loops.get(source):
+        loop = self.graph.loops.get(node.name)
+        if loop != self.graph.loops.get(source):
             loop = None
         # What is two samples old can be worked on a whole clock ahead.
         arrival = -MULTIPLIER_NS * (delay - 1) if delay else self.placed[source].arrival
@@ -167,8 +149,15 @@ class _Lowering:
         def compute(value: Value) -> Value:
             return (-value if negated else value).shift_left(shift)
 
-        cost = {"delay_ns": ADDER_NS, "luts": part.tap.bits.bits} if negated else {}
-        return self.build.op(name, [part], span.low, span.high, compute=compute, **cost)
+        return self.build.op(
+            name,
+            [part],
+            span.low,
+            span.high,
+            compute=compute,
+            delay_ns=ADDER_NS * negated,
+            luts=part.tap.bits.bits * negated,
+        )
 
     def _guarded(self, node: Node, part: Part) -> Part:
         bits, saturate = node.format.bits, node.overflow == "saturate"
@@ -226,12 +215,12 @@ class _Lowering:
 
     def _digits(self, node: Node, term: Term, shift: int) -> Iterator[Part]:
         """The term as shifted multiples of its source, shared with others on the same source."""
-        group = (term.source, self.loops.get(node.name))
+        group = (term.source, self.graph.loops.get(node.name))
         users = [
             (other.name, each)
             for other in self.graph.nodes
             for each in other.terms
-            if (each.source, self.loops.get(other.name)) == group and each.name
+            if (each.source, self.graph.loops.get(other.name)) == group and each.name
         ]
         newest = min(each.delay for _, each in users)
         if group not in self.multiples:

@@ -17,8 +17,8 @@ _ASSIGNMENT = re.compile(r"  assign (\w+) = (.*);\n")
 _REGISTER = re.compile(r"  always @\(posedge clk\)\n    (\w+) <= (.*);\n")
 _KEPT = re.compile(r"\(\* keep .*\*\)\n  wire .*?(\w+);")
 _NUMBERED = re.compile(r"_\d+_")
-# Amaranth's own names for the ports, which the module has under AXI names.
-_INNER_PORT = re.compile(r"(i|o|coefficients)__\w+|overflow_\d+")
+# Also Amaranth's own names for the ports, which the module has under AXI names.
+_NAMELESS = re.compile(r"_\d+_|(i|o|coefficients)__\w+|overflow_\d+")
 
 
 def tidied(text: str, name: str, ports: Sequence[str]) -> str:
@@ -96,10 +96,13 @@ class _Code:
             while copies[name] in copies:
                 copies[name] = copies[copies[name]]
         self._substitute(copies)
-        uses = self.uses()
-        self.wires = {
-            n: v for n, v in self.wires.items() if uses[n] or not _INNER_PORT.fullmatch(n)
-        }
+        while True:
+            uses = self.uses()
+            unread = [name for name in self.wires if not uses[name] and _NAMELESS.fullmatch(name)]
+            if not unread:
+                break
+            for name in unread:
+                del self.wires[name]
 
     def inline_multiplexers(self) -> None:
         uses = self.uses()

@@ -90,6 +90,7 @@ class Delta(Numerator):
         return row[0] / (g if g_taps else d / 2), sums
 
     def _general(self, row: Row) -> tuple[float, list[Sum]]:
+        sums: list[Sum]
         into_state: list[Term] = []
         if self.near:
             gain, sums, fed_back = row[0], [], "output"

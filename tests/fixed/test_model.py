@@ -1,0 +1,86 @@
+import pickle
+
+import numpy as np
+import pytest
+from reference import interpret, noise, quietly, worst_case
+
+import polesmith as ps
+from polesmith.choices import ROUNDINGS, STRUCTURES
+from polesmith.fixed.formats import Format
+from polesmith.fixed.graph import Graph, Node, Section, Term
+from polesmith.fixed.model import Stream
+
+DESIGN = ps.butterworth(lowpass=0.07, order=3, fs=1)
+
+
+def test_a_textbook_biquad_equals_its_difference_equation():
+    b0, b1, b2, a1, a2 = 239, 478, 239, -26706, 11280
+    terms = [Term("x", b / 2**14, d) for d, b in enumerate((b0, b1, b2))]
+    terms += [Term("y", -a1 / 2**14, 1), Term("y", -a2 / 2**14, 2)]
+    word = Format(16, 15)
+    section = Section((Node("y", tuple(terms), word, "floor", "saturate"),), "y")
+    stream = Stream(Graph(word, (section,), Node("output", (Term("x"),), word)))
+
+    x = np.repeat(noise(16, 60, level=1), 20)
+    x1 = x2 = y1 = y2 = 0
+    expected, clipped = [], []
+    for n, x0 in enumerate(x.tolist()):
+        y0 = (b0 * x0 + b1 * x1 + b2 * x2 - a1 * y1 - a2 * y2) >> 14
+        clipped += [n] * (not -32768 <= y0 <= 32767)
+        x1, x2, y1, y2 = x0, x1, min(max(y0, -32768), 32767), y1
+        expected.append(y1)
+    assert stream.run(x).tolist() == expected
+    assert (stream.overflows, stream.first_overflow) == (len(clipped), clipped[0])
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"input_bits": 4, "output_bits": 32},
+        {"input_bits": 32, "coefficient_bits": 64, "state_bits": 64},
+        {"scaling": "l2", "overflow": "wrap"},
+        {"scaling": "l2", "state_bits": 9},
+        *({"rounding": mode, "input_bits": 10, "state_bits": 13} for mode in ROUNDINGS),
+    ],
+    ids=str,
+)
+def test_model_equals_exact_fractions(structure, options):
+    fixed = quietly(DESIGN, structure=structure, **options)
+    bits = fixed.input_bits
+    x = np.concatenate([noise(bits, 60, level=1), worst_case(DESIGN.sos, bits, 50), [0] * 10])
+    assert fixed.run(x).tolist() == interpret(fixed, x).tolist()
+
+
+def test_blocks_and_columns():
+    fixed, x = ps.quantize(DESIGN), noise(16, 3000, level=1)
+    whole, stream = fixed.run(x), fixed.stream()
+    blocks = [stream.run(block) for block in np.split(x, [0, 1, 2, 700])]
+    assert np.array_equal(np.concatenate(blocks), whole)
+    stream.reset()
+    assert np.array_equal(stream.run(x.astype(np.int16)), whole)
+    assert np.array_equal(fixed.run(np.column_stack([x[::-1], x]))[:, 1], whole)
+    assert np.array_equal(pickle.loads(pickle.dumps(fixed)).run(x.astype(float)), whole)
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        ([0, 32768], "sample 1 is 32768, outside the 16-bit range"),
+        ([-32769], "sample 0 is -32769"),
+        ([0.5], "whole numbers"),
+        ([np.nan], "whole numbers"),
+        ([2**70], "whole numbers"),
+        (np.array([2**64 - 1], dtype=np.uint64), "whole numbers"),
+        (["1"], "whole numbers"),
+        (3, "0 axes"),
+    ],
+)
+def test_a_refused_block_changes_nothing(x, message):
+    fixed = ps.quantize(DESIGN)
+    stream = fixed.stream()
+    stream.run([9000])
+    with pytest.raises(ps.InputError, match=message):
+        stream.run(x)
+    assert stream.run([0, 0]).tolist() == fixed.run([9000, 0, 0])[1:].tolist()

@@ -1,0 +1,101 @@
+"""Referees that share no code with polesmith: exact fractions, read from the saved design."""
+
+import json
+import math
+import warnings
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+from scipy import signal
+
+import polesmith as ps
+from polesmith.hdl.export import saved_design
+
+HALF = Fraction(1, 2)
+ROUND = {
+    None: lambda v: v,
+    "floor": math.floor,
+    "ceiling": math.ceil,
+    "toward-zero": math.trunc,
+    "nearest-even": round,
+    "half-up": lambda v: math.floor(v + HALF),
+    "half-away": lambda v: math.floor(abs(v) + HALF) * (1 if v > 0 else -1),
+}
+
+
+def quietly(design, **options):
+    """`quantize`, for tests that choose poor word lengths on purpose."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.PolesmithWarning)
+        return ps.quantize(design, **options)
+
+
+def interpret(fixed, samples):
+    """The output, by the format's documented rules. Fails if an unguarded word leaves its range."""
+    saved = json.loads(saved_design(ps.Core(fixed)))
+    stages = [*saved["sections"], {"nodes": [saved["output"]], "output": "output"}]
+    last = next(n for n in stages[-2]["nodes"] if n["name"] == stages[-2]["output"])
+    offset_step = Fraction(2) ** -max(last["fraction"], saved["output"]["fraction"])
+    values = [Fraction(int(x), 2 ** (saved["input_bits"] - 1)) for x in samples]
+    for stage in stages:
+        seen = defaultdict(Fraction)
+        for n, value in enumerate(values):
+            seen["x", n] = value
+            for node in stage["nodes"]:
+                total = node["offset"] * offset_step + sum(
+                    t["mantissa"]
+                    * Fraction(2) ** -t["fraction"]
+                    * seen[t["source"], n - t["delay"]]
+                    for t in node["terms"]
+                )
+                scale = Fraction(2) ** node["fraction"]
+                seen[node["name"], n] = (
+                    _fitted(ROUND[node["rounding"]](total * scale), node) / scale
+                )
+        values = [seen[stage["output"], n] for n in range(len(values))]
+    return np.array([int(v * 2 ** (saved["output_bits"] - 1)) for v in values])
+
+
+def _fitted(word, node):
+    assert word == int(word), f"{node['name']} drops bits without a rounding"
+    low = -(2 ** (node["bits"] - 1)) if node["signed"] else 0
+    high = low + 2 ** node["bits"] - 1
+    if node["overflow"] == "saturate":
+        return min(max(word, low), high)
+    if node["overflow"] == "wrap":
+        return (word - low) % 2 ** node["bits"] + low
+    assert low <= word <= high, f"{node['name']} overflows"
+    return word
+
+
+def float_output(sos, samples, fixed):
+    """SciPy's output in the fixed filter's LSB, in long double for the sake of low cutoffs."""
+    y = signal.sosfilt(
+        np.asarray(sos, dtype=np.longdouble), np.asarray(samples, dtype=np.longdouble)
+    )
+    return np.asarray(y, dtype=float) * 2.0 ** (fixed.output_bits - fixed.input_bits)
+
+
+def gain_db(sos, cycles):
+    z = np.exp(-2j * np.pi * np.asarray(cycles, dtype=np.longdouble))
+    gain = np.ones(len(z))
+    for b0, b1, b2, a0, a1, a2 in np.asarray(sos, dtype=np.longdouble):
+        gain = gain * np.abs((b0 + (b1 + b2 * z) * z) / (a0 + (a1 + a2 * z) * z))
+    return np.asarray(20 * np.log10(gain + 1e-200), dtype=float)
+
+
+def noise(bits, count, seed=0, level=0.25):
+    top = max(int(2 ** (bits - 1) * level), 1)
+    return np.random.default_rng(seed).integers(-top, top, count)
+
+
+def worst_case(sos, bits, count):
+    """Full scale, signed like the reversed impulse response."""
+    h = signal.sosfilt(sos, np.eye(1, count)[0])
+    return np.where(h[::-1] < 0, 2 ** (bits - 1) - 1, -(2 ** (bits - 1)))
+
+
+def settling(design):
+    """Samples in which the slowest pole falls by a factor e."""
+    return math.ceil(1 / (1 - max(max(abs(np.roots(row[3:])), default=0) for row in design.sos)))
