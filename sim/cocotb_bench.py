@@ -1,8 +1,9 @@
 """Test NAME.v against NAME.json with cocotb and cocotbext-axi, on Icarus Verilog.
 
-Usage: python cocotb_bench.py NAME.v [SEED]. To adapt it, copy this file and scoreboard.py.
+To adapt it, copy this file and scoreboard.py.
 """
 
+import argparse
 import logging
 import os
 import random
@@ -127,6 +128,10 @@ def run(verilog: Path, seed: int = 0) -> bool:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    sys.exit(not run(Path(sys.argv[1]), *map(int, sys.argv[2:])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("verilog", type=Path, metavar="NAME.v")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    if not (args.verilog.is_file() and args.verilog.with_suffix(".json").is_file()):
+        parser.error("give the NAME.v that generate wrote, with NAME.json beside it")
+    sys.exit(not run(args.verilog, args.seed))

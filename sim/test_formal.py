@@ -33,6 +33,7 @@ def test_flow_control_is_proved_and_not_vacuously(export, tmp_path, schedule, op
         ("NEVER_DELIVERS", "none_lost"),
         ("SWAPS_SAMPLES", "in_order"),
         ("MIXES_UP_CHANNELS", "keeps_its_channel"),
+        ("NEVER_ACCEPTS", "empty_core_accepts"),
     ],
 )
 def test_planted_fault_breaks_its_property(export, tmp_path, fault, broken):
