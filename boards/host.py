@@ -17,9 +17,10 @@ import numpy as np
 import protocol
 from link import Link
 from numpy.typing import NDArray
-from script import exit_status, from_fpga_extra, make_parser
+from script import from_fpga_extra, make_parser
 from tqdm import tqdm
 
+from polesmith.cli.status import exit_status
 from polesmith.errors import InputError, PolesmithWarning, ToolError, positive_number, whole_number
 from polesmith.fixed.filter import FixedFilter
 from polesmith.fixed.saved import load

@@ -7,7 +7,9 @@ example:
 import sys
 
 from bitstream import Board, build, build_parser
-from script import exit_status, from_fpga_extra
+from script import from_fpga_extra
+
+from polesmith.cli.status import exit_status
 
 with from_fpga_extra():
     from amaranth_boards.icebreaker import ICEBreakerPlatform

@@ -1,18 +1,13 @@
-"""The ``polesmith`` command: its parser, and how every outcome becomes an exit status."""
+"""The ``polesmith`` command: its parser and entry point."""
 
 import argparse
-import io
-import os
 import sys
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress  # TEMPORARY
 from importlib import import_module
 from typing import Any, NoReturn
 
-from ..errors import InputError, PolesmithWarning, ToolError
 from ..version import __version__
-from .output import PLAIN_TEXT
+from .status import exit_status
 
 _COMMANDS = ("design", "generate", "simulate", "synth", "sweep", "report", "retune")
 
@@ -49,8 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"polesmith {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:
-        with suppress(ImportError):  # TEMPORARY
-            import_module(f".{command}", __package__).add_parser(subparsers)
+        import_module(f".{command}", __package__).add_parser(subparsers)
     return parser
 
 
@@ -63,40 +57,9 @@ def _run(argv: Sequence[str] | None) -> int:
     if "run" not in args:
         print(f"{parser.format_help()}\nerror: name a command", file=sys.stderr)
         return 2
-
-    show_other = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if issubclass(category, PolesmithWarning):
-            print(f"warning: {message}", file=sys.stderr)
-        else:
-            show_other(message, category, *place, **more)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", PolesmithWarning)
-        warnings.showwarning = show
-        return int(args.run(args))
+    return int(args.run(args))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=PLAIN_TEXT)
-    try:
-        status = _run(argv)
-        print(end="", flush=True)
-        return status
-    except (InputError, ToolError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except OSError as error:  # a full disk, for one
-        print(f"error: {error}", file=sys.stderr)
-        return 1
+    return exit_status(lambda: _run(argv))
