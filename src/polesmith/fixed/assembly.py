@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,11 @@ _RELOAD_HEADROOM = 1.1
 _NEGLIGIBLE_BIAS = 0.03
 
 
+class _Modes(NamedTuple):
+    states: str | None
+    others: str | None
+
+
 @dataclass(frozen=True)
 class Assembler:
     """`words` holds what to load for each of `designs`; one empty entry if nothing reloads."""
@@ -35,17 +41,18 @@ class Assembler:
     def graph(self, picks: Sequence[Pick]) -> Graph:
         """The finished graph."""
         if self.options.rounding or self.options.reloadable:
-            return self._with_output(self._sized(picks, self.options.rounding or "half-up"), 0.0)
+            mode = self.options.rounding or "half-up"
+            return self._with_output(self._sized(picks, _Modes(mode, mode)), 0.0)
         # Flooring is free in hardware, and one constant at the output cancels all of its bias.
         # That constant must not move a silent output off zero.
-        for rounding in ("floor", "half-up"):
-            graph = self._sized(picks, rounding)
+        for modes in (("floor", "floor"), ("half-up", "floor"), ("half-up", "half-up")):
+            graph = self._sized(picks, _Modes(*modes))
             bias = math.ldexp(inner_error(graph).mean, graph.output.format.fraction)
             if abs(bias) < 0.49:
                 return self._with_output(graph, bias)
         return self._with_output(graph, 0.0)
 
-    def _sized(self, picks: Sequence[Pick], rounding: str) -> Graph:
+    def _sized(self, picks: Sequence[Pick], rounding: _Modes) -> Graph:
         if self.options.scaling == "l1" and not self.options.reloadable:
             trial = list(picks)
             for _ in range(_HEADROOM_TRIES):
@@ -70,7 +77,7 @@ class Assembler:
         }
         return _formatted(graph, trial, interval_ranges(graph, limits), self.options.overflow)
 
-    def _draft(self, picks: Sequence[Pick], rounding: str) -> Graph:
+    def _draft(self, picks: Sequence[Pick], rounding: _Modes) -> Graph:
         """The graph with every binary point in place, but no widths yet."""
         source = Format(self.options.input_bits, self.options.input_bits - 1)
         entering, sections = source.fraction, []
@@ -82,7 +89,8 @@ class Assembler:
             nodes = []
             for name, terms, role in sketch.sums:
                 exact = max(term.fraction + fractions[term.source] for term in terms)
-                mode = rounding if exact > fractions[name] else None
+                mode = rounding.states if role == "state" else rounding.others
+                mode = mode if exact > fractions[name] else None
                 nodes.append(
                     Node(
                         name, terms, Format(_UNSIZED, fractions[name]), mode, state=role == "state"

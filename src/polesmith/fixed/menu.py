@@ -22,6 +22,8 @@ _UNKNOWN = 1000
 _NARROWEST = 4
 _OFFERED = np.arange(-9, 7)
 _FLIP_FLOP_IN_LUTS = 0.3
+# A second DSP block in a loop puts a second adder there too.
+_SLOWER_LOOP_IN_LUTS = 80
 # The output's offset cancels the bias of flooring at once, but a slow filter builds that bias
 # slowly. This weight keeps the difference under 0.07 LSB when the worst case is held to 0.5.
 _DRIFT_WEIGHT = 7
@@ -116,9 +118,17 @@ class Menu:
             self._offers[key] = []
             for name in self.cuts:
                 fractions = np.unique(np.maximum(usual[name] + _OFFERED, self.coarsest(name)))
-                costs = np.array([self.cost(usual | {name: int(f)}, entering) for f in fractions])
+                costs = np.array([self._offer(usual, name, int(f), entering) for f in fractions])
                 self._offers[key].append((fractions, costs - base * (name != self.cuts[0])))
         return self._offers[key]
+
+    def _offer(self, usual: Grids, name: str, fraction: int, entering: int | None) -> float:
+        grids = {**usual, name: fraction}
+        if name in self._fed_back and name not in self.states:
+            # An operand can be no finer than its state, which would make fine ones look free.
+            reached = self.resolve(grids, _UNKNOWN if entering is None else entering)[0][name]
+            grids |= {state: usual[state] + fraction - reached for state in self.states}
+        return self.cost(grids, entering)
 
     def coarsest(self, name: str) -> int:
         return _NARROWEST - self.whole_bits[name]
@@ -150,7 +160,18 @@ class Menu:
         factor = term.word or dyadic(term.coefficient)[0]
         if factor in (1, -1):
             return 0
-        return pieces_cost(split_product(factor, Format(bits, 0), self._target))
+        pieces = split_product(factor, Format(bits, 0), self._target)
+        blocks = sum(piece.kind == "dsp" for piece in pieces)
+        slows_loop = blocks > 1 and term.source in self._fed_back
+        return pieces_cost(pieces) + _SLOWER_LOOP_IN_LUTS * slows_loop
+
+    @cached_property
+    def _fed_back(self) -> set[str]:
+        """The sums that depend on a state."""
+        found = set(self.states)
+        for node in self.sketch.sums:
+            found |= {node.name for term in node.terms if term.source in found}
+        return found
 
     @cached_property
     def loop_delay(self) -> float:

@@ -67,9 +67,7 @@ def retune(fixed: FixedFilter, design: Design) -> list[tuple[int, int]]:
         if not register.low <= word <= register.high:
             raise misfit(f"{full_name(*key)} is too large for its {register.bits}-bit register")
     if rounded.miss == math.inf:
-        raise misfit("rounded to its registers, the filter is unstable")
-    if not rounder.response(rounded.values).any():  # type: ignore[union-attr]
-        raise misfit("rounded to its registers, the gain is zero")
+        raise misfit("rounded to its registers, the filter is unstable or has no gain")
 
     broken = broken_promises(
         analysis := Analysis(design, fixed.graph.with_words(words)), fixed.goals

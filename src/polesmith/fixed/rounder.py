@@ -24,7 +24,7 @@ _NUDGES = (0.0, *(0.4 * 4.0**-power for power in range(9, -1, -1)))
 
 
 class Rounded(NamedTuple):
-    """Coefficients, and their error as a multiple of what is allowed: infinite if unstable."""
+    """Coefficients, and their error as a multiple of that allowed: infinite if unstable or dead."""
 
     values: dict[Key, float]
     miss: float
@@ -153,12 +153,14 @@ class Rounder:
         if OVERALL_GAIN in values:
             values[OVERALL_GAIN] = math.copysign(1.0, self.exact[OVERALL_GAIN])
         response = self.response(values)
-        if response is None:
+        if response is None or not response.any():
             return Rounded(values, math.inf)
         if OVERALL_GAIN in values:
             gain = self._best_gain(np.abs(response), gain_fractions)
             values[OVERALL_GAIN] *= gain
             response = response * gain
+            if not gain:
+                return Rounded(values, math.inf)
         allowance, actual = self.allowance, np.abs(response)
         outside = np.maximum(allowance.low - actual, actual - allowance.high)
         miss = float((np.abs(actual - self._target.gain) / allowance.slack).max())

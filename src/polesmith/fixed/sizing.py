@@ -190,15 +190,14 @@ class _Sizer:
                 raise InputError(f"the {goal} goal cannot be met: at best {problem}; {fix}")
 
     def _unstable(self) -> InputError:
+        problem = "is unstable (a pole lands on or outside the unit circle)"
+        if self.options.reloadable:
+            problem += " or dead (a gain rounds to zero) in a design that it must cover"
         given = [bits for bits in self.coefficient_bits if bits]
         for bits in range(min(given, default=MAX_WORD_BITS) + 1, MAX_WORD_BITS + 1):
             if any(each.tuning.miss <= 1 for each in self._plans((bits,) * self.count)):
                 return Unstable(
-                    f"with {min(given)}-bit coefficients the filter is unstable: a pole lands "
-                    f"on or outside the unit circle; coefficient-bits {bits} works, "
-                    "or leave it out"
+                    f"with {min(given)}-bit coefficients the filter {problem}; "
+                    f"coefficient-bits {bits} works, or leave it out"
                 )
-        return Unstable(
-            f"the filter is unstable as {self.options.structure} at any coefficient length; "
-            "use structure auto"
-        )
+        return Unstable(f"as {self.options.structure} the filter {problem}; use structure auto")

@@ -82,8 +82,34 @@ class _Lowering:
         )
 
     def _node(self, node: Node) -> Part:
-        shifts, dropped, top = self.graph.alignments[node.name]
-        name = f"{node.name}_sum"
+        _, dropped, top = self.graph.alignments[node.name]
+        name, parts = f"{node.name}_sum", self._addends(node)
+        if not parts:
+            return self._wire(node.name, None, node.format)
+        # A constant can be added anywhere; a carry that depends on the sum only at the end.
+        constant, late = node.offset, rounding_carry(node.rounding, dropped)
+        if not (late.if_odd or late.if_negative):
+            constant, late = constant + late.constant, Carry(0)
+
+        # Whatever does not depend on the loop is added up ahead of it.
+        inside = [part for part in parts if part.loop]
+        if outside := [part for part in parts if not part.loop]:
+            total = self.build.total(f"{node.name}_feed" if inside else name, outside, top)
+            if constant:
+                total = self._carried(f"{node.name}_rounded", total, Carry(constant), dropped, top)
+            inside.append(total._replace(arrival=0.0))
+        elif constant and not self._tuck_in(f"{node.name}_rounded", inside, constant):
+            late = late._replace(constant=constant)
+        total = self.build.total(name, inside, top)
+        if any(late):
+            total = self._carried(f"{node.name}_rounded", total, late, dropped, top)
+        if node.overflow and top - dropped > node.format.bits:
+            return self._guarded(node, self._bits(name, total, dropped, Format(top - dropped, 0)))
+        return self._bits(name, total, dropped, node.format)
+
+    def _addends(self, node: Node) -> list[Part]:
+        """The parts of all the node's terms, less those that lie above its sum."""
+        shifts, _, top = self.graph.alignments[node.name]
         parts: list[Part] = []
         old: list[Part] = []
         for term, shift in zip(node.terms, shifts, strict=True):
@@ -93,28 +119,25 @@ class _Lowering:
         if old and len(parts + old) > _PARTS_A_CLOCK:
             ahead = self.build.total(f"{node.name}_early", old, top)
             old = [ahead._replace(arrival=min(ahead.arrival, 0.0))]
-        parts += old
-        carry = rounding_carry(node.rounding, dropped)
-        carry = carry._replace(
-            constant=carry.constant + node.offset * (not (carry.if_odd or carry.if_negative))
-        )
-        # Whatever does not depend on the loop is added up ahead of it, constants included.
-        inside = [part for part in parts if part.loop]
-        if outside := [part for part in parts if not part.loop]:
-            total = self.build.total(f"{node.name}_feed" if inside else name, outside, top)
-            if inside and carry.constant and not (carry.if_odd or carry.if_negative):
-                total, carry = self._carried(name, total, carry, dropped, top), Carry(0)
-            inside.append(total._replace(arrival=0.0))
-        if not inside:
-            return Part.of(self._wire(node.name, None, node.format).tap)
-        total = self.build.total(name, inside, top)
-        if node.offset and (carry.if_odd or carry.if_negative):
-            total = self._carried(name, total, Carry(node.offset), dropped, top)
-        if any(carry):
-            total = self._carried(f"{node.name}_rounded", total, carry, dropped, top)
-        if node.overflow and top - dropped > node.format.bits:
-            return self._guarded(node, self._bits(name, total, dropped, Format(top - dropped, 0)))
-        return self._bits(name, total, dropped, node.format)
+        return parts + old
+
+    def _tuck_in(self, name: str, parts: list[Part], constant: int) -> bool:
+        """Put a constant in the empty bits below one of `parts`, if any has them: that is free."""
+        roomy = [part for part in parts if part.sign > 0 and part.shift >= constant.bit_length()]
+        if not roomy:
+            return False
+        part = min(roomy, key=lambda part: part.shift)
+        zeros = (constant & -constant).bit_length() - 1
+        gap, filling = part.shift - zeros, constant >> zeros
+
+        def compute(value: Value) -> Value:
+            joined = Cat(Const(filling, gap), value)
+            return joined.as_signed() if value.shape().signed else joined
+
+        low, high = ((end << gap) + filling for end in (part.low, part.high))
+        filled = self.build.op(name, [part], low, high, compute=compute, rests_at_zero=False)
+        parts[parts.index(part)] = filled._replace(shift=zeros)
+        return True
 
     def _carried(self, name: str, part: Part, carry: Carry, dropped: int, top: int) -> Part:
         conditional = carry.if_odd or carry.if_negative

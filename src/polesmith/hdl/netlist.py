@@ -48,6 +48,7 @@ class Op:
     delay_ns: float = 0.0
     luts: int = 0
     loop: str | None = None
+    rests_at_zero: bool = True
 
     @property
     def is_adder(self) -> bool:

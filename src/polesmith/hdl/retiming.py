@@ -61,11 +61,14 @@ class Retiming:
     def _retime(self, ops: list[Op]) -> float:
         """Shorten the longest path until it cannot be done, and return its delay."""
         names = {op.name for op in ops}
-        # New samples and reloaded coefficients cannot be had ahead of their time.
+        # New samples and reloaded coefficients cannot be had ahead of their time, and a
+        # result that is not zero at rest cannot go in a register that reset clears.
         held = {
             op.name
             for op in ops
-            if isinstance(op.factor, Register) or any(t.source not in names for t in op.operands)
+            if isinstance(op.factor, Register)
+            or not op.rests_at_zero
+            or any(t.source not in names for t in op.operands)
         }
         while True:
             best, period = (

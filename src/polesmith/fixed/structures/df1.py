@@ -15,7 +15,7 @@ class DirectForm1(Numerator):
     """y = B·x − a1·u[n−1] − a2·u[n−2] + k1·r[n−1] + k2·r[n−2]
 
     The operand u is y cut to what a multiplier takes, and r = y − u. The `feedback` taps k are
-    powers of two near −a1 and −a2, so they cancel most of the cut without a multiplier.
+    one or two shifts near −a1 and −a2, so they cancel most of the cut without a multiplier.
     """
 
     structure: ClassVar[str] = "df1"

@@ -65,10 +65,10 @@ class Numerator:
 
 
 def feedback_taps(denominators: Sequence[tuple[float, float]]) -> list[tuple[float, ...]]:
-    """Worthwhile taps for feeding back the bits that an operand drops: none, one and two.
+    """Worthwhile taps for feeding back the bits that an operand drops, from none upward.
 
-    Taps equal to −a1 and −a2 would cancel the cut altogether. These are the powers of two that
-    leave the least noise.
+    Taps equal to −a1 and −a2 would cancel the cut altogether. These are the ones that leave
+    the least noise for the adders that they take: one shift, two, then up to two for each tap.
     """
 
     def noise(taps: tuple[float, float]) -> float:
@@ -81,7 +81,9 @@ def feedback_taps(denominators: Sequence[tuple[float, float]]) -> list[tuple[flo
 
     near = [0.0, *(sign * 2.0**power for power in (0, 1, -1, -2) for sign in (1, -1))]
     single = [*product(near, [0.0]), *product([0.0], near)]
-    best = [(0.0, 0.0), min(single, key=noise), min(product(near, near), key=noise)]
+    closer = sorted({a + b / 2 for a, b in product(near, near)}, key=abs)
+    choices = ([(0.0, 0.0)], single, product(near, near), product(closer, closer))
+    best = [min(each, key=noise) for each in choices]
     return list(dict.fromkeys(best))
 
 
