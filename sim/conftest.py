@@ -2,9 +2,6 @@ import re
 
 import pytest
 
-# The `needs` marker. This is tests/conftest.py, which pytest does not load for this folder.
-from conftest import pytest_configure, pytest_runtest_setup  # noqa: F401
-
 import polesmith as ps
 
 

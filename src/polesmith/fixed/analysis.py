@@ -14,6 +14,9 @@ from .polynomial import Ratio
 from .ranges import Range, linear_ranges, section_paths
 from .target_response import Response, target_response
 
+# What float64 sections can miss an edge by at a cutoff of 1e-6·fs.
+_FLOAT_MISS_DB = 1e-3
+
 
 def inner_error(graph: Graph) -> RoundingError:
     """All the rounding before the output's own, as it arrives there, in full-scale units."""
@@ -107,10 +110,15 @@ class Analysis:
         return self._target.margin_db(self._response)
 
     @property
-    def meets_specification(self) -> bool | None:
-        """Whether the specification is met as well as the float design meets it."""
+    def keeps_specification(self) -> bool | None:
+        """Whether the specification is met, or missed no further than by the float design."""
         margin = self.specification_margin_db
         return None if margin is None else margin >= self._target.margin_owed_db()
+
+    @property
+    def meets_specification(self) -> bool | None:
+        """Whether the specification is met."""
+        return self.keeps_specification and (self.specification_margin_db or 0) > -_FLOAT_MISS_DB
 
     @property
     def mean_error(self) -> float:

@@ -51,7 +51,7 @@ def tune_together(rounders: Sequence[Rounder], bits: Sequence[int | None]) -> Tu
     keys = {key: None for rounder in rounders for key in rounder.sensitivity}
     worst = {key: max(each.sensitivity.get(key, 0) for each in rounders) for key in keys}
     pinned = _pinned(rounders, bits, _SPARE)
-    for fractions in _finer(worst, pinned, start=0.8 / max(len(keys), 1), rate=2):
+    for fractions in _finer(worst, pinned, start=1.8 / max(len(keys), 1), rate=2):
         rounded = [rounder.round(fractions) for rounder in rounders]
         if all(each.passes for each in rounded) or (pinned and fractions == pinned):
             break

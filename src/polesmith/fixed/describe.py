@@ -17,7 +17,7 @@ def accuracy_lines(fixed: FixedFilter) -> list[tuple[str, str]]:
         ("Response", response),
         (
             "Arithmetic",
-            f"predicted {analysis.rms_error:.3g} LSB RMS, bias {analysis.mean_error:+.2f}; "
+            f"predicted {analysis.rms_error:.3g} LSB RMS, bias {round(analysis.mean_error, 2) + 0.0:+.2f}; "
             f"never over {analysis.arithmetic_bound:.3g} LSB",
         ),
         (

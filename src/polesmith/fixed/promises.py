@@ -27,7 +27,7 @@ def broken_promises(analysis: Analysis, goals: Goals) -> dict[str, str]:
     )
     check(
         "Response",
-        analysis.meets_specification,
+        analysis.keeps_specification,
         f"the specification is missed by {-(analysis.specification_margin_db or 0):.3g} dB",
     )
     if goals.default_accuracy:

@@ -90,15 +90,14 @@ class Delta(Numerator):
         return row[0] / (g if g_taps else d / 2), sums
 
     def _general(self, row: Row) -> tuple[float, list[Sum]]:
-        sums: list[Sum]
         into_state: list[Term] = []
         if self.near:
-            gain, sums, fed_back = row[0], [], "output"
+            gain, sums, fed_back = row[0], self._operand("x_operand", [Term(SCALED)]), "output"
             scale = 1 / gain if gain else 0.0
             at_dc = 0.0 if self.zeros else math.fsum(row[:3]) * scale
-            into_loop = [Term(SCALED, at_dc, 1, "b_g")]
+            into_loop = [Term("x_operand", at_dc, 1, "b_g")]
             if not (self.symmetric or self.first_order):
-                into_state = [Term(SCALED, (row[0] - row[2]) * scale, 1, "b_d")]
+                into_state = [Term("x_operand", (row[0] - row[2]) * scale, 1, "b_d")]
         else:
             (gain, sums), fed_back = self.numerator(row), _STATE
             into_loop = [Term("numerator")]
