@@ -13,11 +13,12 @@ def accuracy_lines(fixed: FixedFilter) -> list[tuple[str, str]]:
     if analysis.meets_specification is not None:
         response += f"; the specification is {'met' if analysis.meets_specification else 'missed'}"
     cycle = analysis.limit_cycle_bound
+    bias = round(analysis.mean_error, 2) + 0.0  # never -0.00
     lines = [
         ("Response", response),
         (
             "Arithmetic",
-            f"predicted {analysis.rms_error:.3g} LSB RMS, bias {round(analysis.mean_error, 2) + 0.0:+.2f}; "
+            f"predicted {analysis.rms_error:.3g} LSB RMS, bias {bias:+.2f}; "
             f"never over {analysis.arithmetic_bound:.3g} LSB",
         ),
         (
