@@ -14,6 +14,9 @@ from .menu import Menu
 # Once given state widths overspend the budget, the other words may add this much to their noise.
 _BESIDE_PINNED = 0.15
 
+_Tables = dict[Menu, list[Array]]
+"""For each form of a section and each cut: rows of fraction, cost and part of the budget used."""
+
 
 class Pick(NamedTuple):
     """One section's form, and the finest fraction of each of its cuts."""
@@ -53,22 +56,35 @@ class Allocator:
                 floor = (budget.peak / 4) ** 2 if budget.power == math.inf else budget.power
                 budget = Budget(power=least.power + _BESIDE_PINNED * max(least.power, floor))
 
-        # Put a price on error, and find the lowest at which the sections' own choices fit.
         tables = self._tables(share, budget)
-        cheap, dear, picks = -4.0, 24.0, finest
-        for _ in range(11):
-            middle = (cheap + dear) / 2
-            trial = self._picks(tables, 2**middle)
-            if _spent(self._harm(trial), budget) <= 1:
-                dear, picks = middle, trial
-            else:
-                cheap = middle
-        picks = self._trimmed(picks, budget)
+        over, picks = self._priced(tables, budget)
+        choices = [picks or finest]
+        if over and picks:
+            # The price may have tipped one large step, such as a DSP block, where many small
+            # ones would have done. Hold that step back, and price the rest again.
+            held = [_held(*each) for each in zip(tables, over, picks, strict=True)]
+            choices += filter(None, [self._priced(held, budget)[1]])
+        picks = min(
+            (self._trimmed(each, budget) for each in choices),
+            key=lambda each: sum(self._costs(each)),
+        )
         return Allocation(picks, self._costs(picks), overspend)
 
-    def _tables(self, share: Budget, budget: Budget) -> list[list[list[Array]]]:
-        """For each section, form and cut: rows of fraction, cost and part of the budget used."""
+    def _priced(
+        self, tables: list[_Tables], budget: Budget
+    ) -> tuple[list[Pick] | None, list[Pick] | None]:
+        """Put a price on error. The sections' own choices just over the budget, and just within."""
+        cheap, dear, over, within = -4.0, 24.0, None, None
+        for _ in range(11):
+            middle = (cheap + dear) / 2
+            picks = self._picks(tables, 2**middle)
+            if _spent(self._harm(picks), budget) <= 1:
+                dear, within = middle, picks
+            else:
+                cheap, over = middle, picks
+        return over, within
 
+    def _tables(self, share: Budget, budget: Budget) -> list[_Tables]:
         def table(index: int, menu: Menu, position: int, fractions: Array, costs: Array) -> Array:
             name, bits = menu.cuts[position], self.state_bits[index]
             if bits and name in menu.states:
@@ -79,23 +95,23 @@ class Allocator:
             return np.array([fractions, costs, used])
 
         return [
-            [
-                [
+            {
+                menu: [
                     table(index, menu, position, *offer)
                     for position, offer in enumerate(
                         menu.offers(share, None if index else self.input_fraction)
                     )
                 ]
                 for menu in forms
-            ]
+            }
             for index, forms in enumerate(self.menus)
         ]
 
-    def _picks(self, tables: list[list[list[Array]]], price: float) -> list[Pick]:
+    def _picks(self, tables: list[_Tables], price: float) -> list[Pick]:
         picks = []
-        for forms, options, bits in zip(self.menus, tables, self.state_bits, strict=True):
+        for forms, bits in zip(tables, self.state_bits, strict=True):
             offers = []
-            for menu, cuts in zip(forms, options, strict=True):
+            for menu, cuts in forms.items():
                 totals = [costs / price + used for _, costs, used in cuts]
                 grids = [
                     int(cut[0, total.argmin()]) for cut, total in zip(cuts, totals, strict=True)
@@ -145,6 +161,21 @@ class Allocator:
             if _spent(self._harm(trial), budget) <= 1:
                 picks = trial
         return picks
+
+
+def _held(tables: _Tables, over: Pick, within: Pick) -> _Tables:
+    """A section's tables, less the steps from `over` that `within` took."""
+    if over == within:
+        return tables
+    cuts = zip(over.menu.cuts, tables[over.menu], strict=True)
+    return {
+        over.menu: [
+            table[:, table[0] == over.grids[name]]
+            if over.grids[name] < within.grids[name]
+            else table
+            for name, table in cuts
+        ]
+    }
 
 
 def _coarser(pick: Pick, name: str) -> Pick:
