@@ -10,8 +10,6 @@ import sys
 import tempfile
 import time
 
-from polesmith.cli.output import table
-
 FLAGS = "--lowpass 2500 --order 6 --fs 48k --coefficient-bits 10:29 --state-bits 16:35 --workers 2"
 
 
@@ -25,10 +23,10 @@ def timed(flags: str) -> tuple[int, float]:
 
 
 def main() -> int:
-    runs = [timed(FLAGS), timed(f"{FLAGS} --output-bits 12:21")]
-    (_, small), (_, large) = runs
-    rows = [(points, f"{seconds:.1f} s", f"{seconds / small:.1f}") for points, seconds in runs]
-    print(table([("points", "time", "× the first"), *rows]))
+    points, small = timed(FLAGS)
+    print(f"{points} points: {small:.1f} s", flush=True)
+    points, large = timed(f"{FLAGS} --output-bits 12:21")
+    print(f"{points} points: {large:.1f} s, {large / small:.1f} times as long")
     return 0 if small <= 30 and large <= 11 * small else 1
 
 

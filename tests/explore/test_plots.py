@@ -1,6 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.integrate import trapezoid
 
 import polesmith as ps
 from polesmith.explore import plots
@@ -45,16 +48,12 @@ def test_poles_and_the_step_are_scipys(fixed):
 
 
 def test_the_error_spectrum_integrates_to_the_rounding_noise(fixed):
-    from scipy.integrate import trapezoid
-
     hz, level = curve(plots.error_spectrum(fixed), "arithmetic error")
     rms = np.sqrt(trapezoid(10 ** (level / 10) / 2, hz)) * 32768
     assert rms == pytest.approx(fixed.analysis.rms_error, rel=0.12)
 
 
 def test_the_heat_map_puts_each_snr_in_its_cell():
-    from concurrent.futures import ThreadPoolExecutor
-
     design = ps.butterworth(lowpass=1000, order=2, fs=FS)
     with ThreadPoolExecutor(1) as executor:
         axes = {"coefficient_bits": [20, 3, 12], "state_bits": [14, 24], "structure": "df1"}

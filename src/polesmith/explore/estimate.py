@@ -41,7 +41,30 @@ _WEIGHTS: dict[str, dict[str, dict[str, float]]] = {
             "active_bits": 0.42,
             "queue_bits": 1.0,
         },
-    }
+    },
+    "ice40": {
+        "lut": {
+            "core": 44.66,
+            "port_bits": 2.13,
+            "read_bits": 2.86,
+            "block_bits": 5.97,
+            "forwarded_bits": 1.36,
+            "adder_bits": 0.97,
+            "adders": 1.43,
+            "table_bits": 0.21,
+            "turns": 8.47,
+            "multiplier_cells": 1.59,
+        },
+        "ff": {
+            "core": 36.39,
+            "coefficient_bits": 2.04,
+            "port_bits": 6.72,
+            "read_bits": 3.69,
+            "block_bits": 5.0,
+            "register_bits": 0.72,
+            "queue_bits": 0.03,
+        },
+    },
 }
 CALIBRATED = tuple(_WEIGHTS)
 """The targets with weights of their own. The others take the ECP5's."""

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..design.design import Design
@@ -171,8 +172,6 @@ def step_response(fixed: FixedFilter | Core) -> Figure:
 
 def error_spectrum(fixed: FixedFilter | Core) -> Figure:
     """The spectra of the output and of its errors, bit-true, on a sweep's standard signal."""
-    from scipy.signal import welch
-
     fixed = _filter(fixed)
     x = probe(fixed.design, fixed.input_bits)[:, 0]
     segment = 1 << (len(x) // 4).bit_length() - 1
@@ -188,17 +187,15 @@ def error_spectrum(fixed: FixedFilter | Core) -> Figure:
     # Bands of equal width on the logarithmic axis, averaged: single bins are too ragged to read.
     starts = np.unique(np.geomspace(1, segment // 2, 400, endpoint=False).astype(int))
     counts = np.diff(starts, append=segment // 2)
-    top = -math.inf
+    hz = (starts + (counts - 1) / 2) * fixed.fs / segment
+    # Steep skirts, so that the passband does not bury what lies far below it.
+    window, top = np.kaiser(segment, 16), -math.inf
     for signal, colour, name in (
         (output, BLUE, "output"),
         (quantized - ideal, GREEN, "coefficient error"),
         (output - quantized, ORANGE, "arithmetic error"),
     ):
-        # Steep skirts, so that the passband does not bury what lies far below it.
-        hz, density = welch(
-            signal, fixed.fs, ("kaiser", 16), segment, segment * 7 // 8, detrend=False
-        )
-        hz, density = (np.add.reduceat(each[:-1], starts) / counts for each in (hz, density))
+        density = np.add.reduceat(_density(signal, window) / fixed.fs, starts) / counts
         levels = decibels(2 * density) / 2
         axes.plot(hz, levels, color=colour, linewidth=1, label=name)
         top = max(top, levels.max())
@@ -208,6 +205,13 @@ def error_spectrum(fixed: FixedFilter | Core) -> Figure:
     axes.xaxis.set_major_formatter(EngFormatter("Hz"))
     finish(axes, "", "density (dBFS/Hz)", "Error spectrum on a swept sine")
     return legend(figure)
+
+
+def _density(signal: Floats, window: Floats) -> Floats:
+    """Welch's one-sided estimate below Nyquist. SciPy's holds every segment in memory at once."""
+    segments = sliding_window_view(signal, len(window))[:: len(window) // 8]
+    power = sum(np.abs(np.fft.rfft(segment * window)[:-1]) ** 2 for segment in segments)
+    return 2 * np.asarray(power) / len(segments) / np.sum(window**2)
 
 
 def _filter(subject: FixedFilter | Core) -> FixedFilter:

@@ -43,7 +43,7 @@ class Point:
     broken_promises : str
         The names of the default promises that it does not keep, between spaces.
     dsp, clocks_per_sample, latency : int
-        Exact.
+        Counted from the schedule.
     estimated_lut, estimated_ff : int
     measured_lut, measured_ff, measured_dsp, measured_ram, measured_mhz, measured_mhz_upper_bound
         From `synthesize`, if the point was synthesized.

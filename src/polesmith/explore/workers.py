@@ -7,6 +7,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -73,6 +74,8 @@ def on_processes(
     helps with the far end of the longest run. One that dies is replaced, and its item is given
     one more try.
     """
+    # loky renews a worker whose caches have grown. That loses nothing, so needs no warning.
+    warnings.filterwarnings("ignore", "A worker", UserWarning, "loky")
     count = min(count or loky.cpu_count(), len(items))
     runs = [
         deque(items[len(items) * k // count : len(items) * (k + 1) // count]) for k in range(count)
