@@ -69,18 +69,10 @@ def add_core_flags(parser: argparse.ArgumentParser) -> None:
         choices=SCHEDULES,
         help="default: parallel, or the cheapest that --clock allows",
     )
-    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
     add_device_flags(add)
 
     add = parser.add_argument_group("reloading").add_argument
-    add("--reloadable", action="store_true", help="add a port that rewrites the coefficients")
-    add(
-        "--cutoff-range",
-        type=frequency,
-        nargs=2,
-        metavar=("LO", "HI"),
-        help="cutoffs to size the words for (default: an octave either side)",
-    )
+    add_reload_flags(add)
     add("--cover", nargs="+", metavar="FILE", help="saved designs or coefficient files to size for")
 
 
@@ -91,10 +83,23 @@ def add_range_flags(add: Any) -> None:
 
 
 def add_device_flags(add: Any) -> None:
-    """Add ``--channels``, ``--multipliers`` and ``--target`` through a group's `add_argument`."""
+    """Add the hardware flags but ``--schedule`` through a group's `add_argument`."""
+    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
     add("--channels", type=int, metavar="N", help="1 to 256, on one datapath (default: 1)")
     add("--multipliers", choices=MULTIPLIERS, help="DSP blocks or shift-and-add (default: dsp)")
     add("--target", choices=TARGETS, help="default: ecp5")
+
+
+def add_reload_flags(add: Any) -> None:
+    """Add ``--reloadable`` and ``--cutoff-range`` through a group's `add_argument`."""
+    add("--reloadable", action="store_true", help="add a port that rewrites the coefficients")
+    add(
+        "--cutoff-range",
+        type=frequency,
+        nargs=2,
+        metavar=("LO", "HI"),
+        help="cutoffs to size the words for (default: an octave either side)",
+    )
 
 
 def core_from(args: argparse.Namespace) -> "Core":

@@ -17,6 +17,7 @@ from ..errors import InputError, PolesmithWarning
 from ..files import check_writable, replacing
 from .core_flags import add_core_flags, core_from
 from .filter_flags import frequency
+from .input_flags import add_input_flags, input_from
 from .output import add_json_flag, print_json, table
 
 if TYPE_CHECKING:
@@ -65,22 +66,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--seed", type=int, default=0, metavar="N", help="of the noise and stalls (default: 0)")
 
-    add = parser.add_argument_group("or samples from a file").add_argument
-    add("--input", type=Path, metavar="FILE", help="WAV, CSV or .npy, a column for each channel")
-    add(
-        "--full-scale",
-        type=float,
-        metavar="VALUE",
-        help="the value in the file that is full scale (default: whole numbers are samples as "
-        "they are; for fractions and WAV, 1)",
-    )
-    add("--columns", type=int, nargs="+", metavar="N", help="use only these, counted from 1")
-    add(
-        "--ignore-rate",
-        action="store_const",
-        const=True,
-        help="use a WAV whose rate is not the filter's",
-    )
+    add_input_flags(parser, "or samples from a file")
 
     add = parser.add_argument_group("simulation").add_argument
     add(
@@ -170,15 +156,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    if args.input is None:
-        unused, advice = ("full_scale", "columns", "ignore_rate"), "applies only with --input"
-        given = [name for name in unused if getattr(args, name) is not None]
-    else:
-        advice = "describes a test signal, so it cannot go with --input"
-        signal = ("stimulus", "samples", "amplitude", "frequency")
-        given = [name for name in signal if getattr(args, name) is not None]
-    if given:
-        raise InputError(f"--{given[0].replace('_', '-')} {advice}; leave it out")
+    for name in ("stimulus", "samples", "amplitude", "frequency"):
+        if args.input is not None and getattr(args, name) is not None:
+            raise InputError(
+                f"--{name} describes a test signal, so it cannot go with --input; leave it out"
+            )
     if args.plot and args.plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(
             f"cannot tell the format of {args.plot}; end it in one of {', '.join(_PLOT_SUFFIXES)}"
@@ -209,32 +191,23 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 def _source(args: argparse.Namespace, core: Core) -> Source:
-    from ..simulation.sample_files import read_samples
     from ..simulation.stimuli import stimulus
 
     fixed = core.fixed
-    if args.input is None:
-        # Many channels share the default, so that it stays a matter of seconds.
-        default = max(min(_DEFAULT_SAMPLES, 4 * _DEFAULT_SAMPLES // core.channels), core.channels)
-        return stimulus(
-            args.stimulus or "noise",
-            fixed.design,
-            bits=fixed.input_bits,
-            length=default if args.samples is None else args.samples,
-            columns=core.channels,
-            amplitude=args.amplitude,
-            frequency=args.frequency,
-            seed=args.seed,
-        )
-    source = read_samples(
-        args.input, bits=fixed.input_bits, full_scale=args.full_scale, columns=args.columns
+    if (source := input_from(args, fixed.input_bits, fixed.fs)) is not None:
+        return source
+    # Many channels share the default, so that it stays a matter of seconds.
+    default = max(min(_DEFAULT_SAMPLES, 4 * _DEFAULT_SAMPLES // core.channels), core.channels)
+    return stimulus(
+        args.stimulus or "noise",
+        fixed.design,
+        bits=fixed.input_bits,
+        length=default if args.samples is None else args.samples,
+        columns=core.channels,
+        amplitude=args.amplitude,
+        frequency=args.frequency,
+        seed=args.seed,
     )
-    if source.rate and abs(source.rate - fixed.fs) > 0.5 and not args.ignore_rate:
-        raise InputError(
-            f"{args.input} is sampled at {source.rate} Hz, but the filter is for {fixed.fs:.10g} "
-            f"Hz; design it with --fs {source.rate}, resample the file, or add --ignore-rate"
-        )
-    return source
 
 
 def _verdict(summary: Summary) -> str:

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from ..choices import ROUNDINGS, SCHEDULES, STRUCTURES
 from ..errors import InputError
-from .core_flags import add_device_flags, add_range_flags
-from .filter_flags import add_filter_flags, design_from, frequency, loaded_from
+from .core_flags import add_device_flags, add_range_flags, add_reload_flags
+from .filter_flags import add_filter_flags, design_from, loaded_from
+from .input_flags import add_input_flags, input_from
 from .output import add_json_flag, print_json, table
 
 if TYPE_CHECKING:
-    from ..design.design import Design
     from ..explore.sweep_result import Sweep
-    from ..simulation.source import Source
 
 _LENGTHS = ("input_bits", "output_bits", "coefficient_bits", "state_bits")
 _NAMES = ("structure", "rounding", "schedule")
@@ -61,9 +60,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("the same for every point").add_argument
     add_range_flags(add)
     add_device_flags(add)
-    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
-    add("--reloadable", action="store_true", help="with a port that rewrites the coefficients")
-    add("--cutoff-range", type=frequency, nargs=2, metavar=("LO", "HI"), help="cutoffs to reload")
+    add_reload_flags(add)
 
     add = parser.add_argument_group("goals and budgets, which choose the best").add_argument
     add("--snr", type=float, metavar="DB", help="at least this, measured on the sweep's signal")
@@ -80,11 +77,7 @@ def add_parser(subparsers: Any) -> None:
         help="place and route the Pareto front (the default), or all points",
     )
 
-    add = parser.add_argument_group("signal (default: a swept sine)").add_argument
-    add("--input", type=Path, metavar="FILE", help="WAV, CSV or .npy, a column for each channel")
-    add("--full-scale", type=float, metavar="VALUE", help="the value in it that is full scale")
-    add("--columns", type=int, nargs="+", metavar="N", help="use only these, counted from 1")
-    add("--ignore-rate", action="store_true", help="use a WAV whose rate is not the filter's")
+    add_input_flags(parser, "signal (default: a swept sine)")
 
     add = parser.add_argument_group("running").add_argument
     add("--out", type=Path, default=Path("sweep"), metavar="DIR", help="default: sweep")
@@ -111,11 +104,13 @@ def run(args: argparse.Namespace) -> int:
         options = kept | options
     else:
         design = design_from(args)
-    samples = _samples(args, design, options.get("input_bits", [16]))
 
     from ..explore.sweep import sweep
     from ..explore.workers import dask_executor
+    from ..fixed.options import Options
 
+    widest = Options(input_bits=max(options.get("input_bits", [16]))).input_bits
+    samples = input_from(args, widest, design.fs)
     with ExitStack() as stack:
         if args.scheduler is not None:
             options["executor"] = stack.enter_context(dask_executor(args.scheduler))
@@ -155,24 +150,6 @@ def _axis(axis: str, words: list[str]) -> list[int | str | None]:
                 )
             values += range(first, last + 1, step)
     return values
-
-
-def _samples(args: argparse.Namespace, design: "Design", widths: list[int]) -> "Source | None":
-    from ..fixed.options import Options
-    from ..simulation.sample_files import read_samples
-
-    if args.input is None:
-        if args.full_scale is not None or args.columns or args.ignore_rate:
-            raise InputError("--full-scale, --columns and --ignore-rate need --input; give a file")
-        return None
-    bits = Options(input_bits=max(widths)).input_bits
-    source = read_samples(args.input, bits=bits, full_scale=args.full_scale, columns=args.columns)
-    if source.rate and abs(source.rate - design.fs) > 0.5 and not args.ignore_rate:
-        raise InputError(
-            f"{args.input} is sampled at {source.rate} Hz, but the filter is for {design.fs:.10g} "
-            f"Hz; design it with --fs {source.rate}, resample the file, or add --ignore-rate"
-        )
-    return source
 
 
 def _figures(result: "Sweep") -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import threading
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -84,10 +83,8 @@ class Study:
             structure=point.structure,
             rounding=point.rounding,
         )
-        with _SIZING:
-            fixed = _sized(self.design, options)
         return Core(
-            fixed,
+            _sized(self.design, options),
             schedule=point.schedule,
             channels=self.channels,
             multipliers=self.multipliers,
@@ -97,8 +94,6 @@ class Study:
 
 # Neighbours that differ only in schedule are the same filter.
 _sized = lru_cache(maxsize=4)(size)
-# Sizing fills shared caches as it goes, so an executor's threads must take turns at it.
-_SIZING = threading.Lock()
 
 
 def evaluate(study: Study, point: Point) -> Point:

@@ -61,7 +61,7 @@ def signed_digits(value: int) -> list[tuple[int, int]]:
     return digits
 
 
-@lru_cache(maxsize=65536)
+@lru_cache(maxsize=4096)
 def split_product(factor: int | Format, operand: Format, target: str) -> tuple[Piece, ...]:
     """Pieces that add up to operand × factor exactly; a reloadable factor is given as its format.
 

@@ -47,7 +47,7 @@ def _equations(nodes: Sequence[Equation]) -> Equations:
     return tuple((node.name, node.terms) for node in nodes)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2048)
 def _solve(equations: Equations, output: str, everything: bool) -> Paths:
     rows: dict[str, Row] = {}
     for name, terms in equations:

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .allowance import Budget
 from .cost import pieces_cost, split_product
-from .formats import Format, dyadic, rounding_error
+from .formats import Format, rounding_error
 from .gains import Array
-from .graph import INPUT, Term, cut_behind
+from .graph import INPUT, cut_behind
 from .linear import paths
 from .network import Network
 from .sketch import Form, Sketch
@@ -19,6 +19,8 @@ Grids = Mapping[str, int]
 """The finest fraction allowed to each sum that rounds."""
 
 _UNKNOWN = 1000
+# Stands in for the whole bits of a sum that carries rounding errors and no signal.
+_ERRORS_ONLY = -12
 _NARROWEST = 4
 _OFFERED = np.arange(-9, 7)
 _FLIP_FLOP_IN_LUTS = 0.3
@@ -57,7 +59,7 @@ class Menu:
             np.maximum(np.max(each, axis=0), 1e-60) for each in (peak, power, coherent)
         )
         self.whole_bits = {
-            name: math.frexp(size * (1 - 1e-4))[1] + 1 if size else -_UNKNOWN
+            name: math.frexp(size * (1 - 1e-4))[1] + 1 if size else _ERRORS_ONLY
             for name, size in zip(self._sums, np.max(reach, axis=0), strict=True)
         }
         """Bits above the binary point that the signal alone needs, the sign included."""
@@ -79,7 +81,7 @@ class Menu:
             while before != fractions:
                 before = dict(fractions)
                 for name, terms in self._terms:
-                    exact = max(fractions[source] + fraction for source, fraction in terms)
+                    exact = max([fractions[source] + fraction for source, fraction in terms])
                     held = pinned and name in self.states
                     fractions[name] = grids[name] if held else min(grids.get(name, exact), exact)
                     dropped[name] = max(exact - fractions[name], 0)
@@ -115,11 +117,12 @@ class Menu:
         }
         if (key := (*usual.values(), entering)) not in self._offers:
             base = self.cost(usual, entering)
-            self._offers[key] = []
+            offers = []
             for name in self.cuts:
                 fractions = np.unique(np.maximum(usual[name] + _OFFERED, self.coarsest(name)))
                 costs = np.array([self._offer(usual, name, int(f), entering) for f in fractions])
-                self._offers[key].append((fractions, costs - base * (name != self.cuts[0])))
+                offers.append((fractions, costs - base * (name != self.cuts[0])))
+            self._offers[key] = offers
         return self._offers[key]
 
     def _offer(self, usual: Grids, name: str, fraction: int, entering: int | None) -> float:
@@ -136,34 +139,39 @@ class Menu:
     def cost(self, grids: Grids, entering: int | None, pinned: bool = False) -> float:
         """Rough size in LUTs. `entering` is the input's fraction, if it is known."""
         fractions, dropped = self.resolve(grids, _UNKNOWN if entering is None else entering, pinned)
-        bits = {name: max(self.whole_bits[name] + fractions[name], 1) for name in self._sums}
+        bits = {
+            name: dropped[cut] if cut else max(self.whole_bits[name] + fractions[name], 1)
+            for name, cut in self._residues.items()
+        }
+        total = _FLIP_FLOP_IN_LUTS * sum(bits[name] * depth for name, depth in self._depths.items())
         bits[INPUT] = 1 + (entering or 0)
-        delays = dict.fromkeys(bits, 1)
-        total = 0.0
-        for name, node in self._sums.items():
-            if cut := cut_behind(node, self._sums):
-                bits[name] = dropped[cut]
-        for name, node in self._sums.items():
-            if cut_behind(node, self._sums):
-                continue
-            terms = [term for term in node.terms if bits[term.source]]
-            top = bits[name] - fractions[name]
-            # An adder spans the bits from the higher of its operands' lowest up.
-            spans = sorted(top + term.fraction + fractions[term.source] for term in terms)
-            total += sum(max(span, 0) for span in spans[:-1])
-            for term in terms:
-                total += self._product_cost(term, bits[term.source])
-                delays[term.source] = max(delays[term.source], term.delay)
-        return total + _FLIP_FLOP_IN_LUTS * sum(bits[name] * delays[name] for name in self._sums)
+        for name, terms in self._terms:
+            if len(terms) > 1 and not self._residues[name]:
+                # An adder spans the bits from the higher of its operands' lowest up.
+                lowest = sorted(
+                    [fractions[source] + more for source, more in terms if bits[source]]
+                )
+                top = bits[name] - fractions[name]
+                total += sum([max(top + fraction, 0) for fraction in lowest[:-1]])
+        for source, factor in self._products:
+            total += _product_cost(factor, bits[source], self._target, source in self._fed_back)
+        return total
 
-    def _product_cost(self, term: Term, bits: int) -> int:
-        factor = term.word or dyadic(term.coefficient)[0]
-        if factor in (1, -1):
-            return 0
-        pieces = split_product(factor, Format(bits, 0), self._target)
-        blocks = sum(piece.kind == "dsp" for piece in pieces)
-        slows_loop = blocks > 1 and term.source in self._fed_back
-        return pieces_cost(pieces) + _SLOWER_LOOP_IN_LUTS * slows_loop
+    @cached_property
+    def _residues(self) -> dict[str, str | None]:
+        """For each sum, the cut that it is left over from, if it is."""
+        return {name: cut_behind(node, self._sums) for name, node in self._sums.items()}
+
+    @cached_property
+    def _depths(self) -> dict[str, int]:
+        """Registers for each sum: its delay line, or else one in the pipeline."""
+        terms = [term for node in self.sketch.sums for term in node.terms]
+        return {n: max([1, *(t.delay for t in terms if t.source == n)]) for n in self._sums}
+
+    @cached_property
+    def _products(self) -> list[tuple[str, int | Format]]:
+        terms = (term for node in self.sketch.sums for term in node.terms)
+        return [(t.source, t.word or t.mantissa) for t in terms if t.word or abs(t.mantissa) > 1]
 
     @cached_property
     def _fed_back(self) -> set[str]:
@@ -190,8 +198,15 @@ class Menu:
                     )
                 ]
                 if inputs:
-                    arrival[name] = max(inputs) + (
-                        len(node.terms) > 1 and not cut_behind(node, self._sums)
-                    )
+                    arrival[name] = max(inputs) + (len(node.terms) > 1 and not self._residues[name])
             slowest = max(slowest, arrival.get(start, 0.0))
         return slowest
+
+
+@lru_cache(maxsize=16384)
+def _product_cost(factor: int | Format, bits: int, target: str, in_loop: bool) -> int:
+    if not bits:
+        return 0
+    pieces = split_product(factor, Format(bits, 0), target)
+    blocks = sum(piece.kind == "dsp" for piece in pieces)
+    return pieces_cost(pieces) + _SLOWER_LOOP_IN_LUTS * (in_loop and blocks > 1)

@@ -104,4 +104,4 @@ class Plan:
         return found
 
 
-plan = lru_cache(maxsize=256)(Plan)
+plan = lru_cache(maxsize=16)(Plan)

@@ -210,8 +210,14 @@ class _Lowering:
                 yield part._replace(shift=weight, sign=piece.factor)
             else:
                 weight += piece.factor.low if isinstance(piece.factor, Slice) else 0
+                # Amaranth would widen a negative constant beside an unsigned operand, which takes
+                # a second block.
+                sign = 1
+                if isinstance(piece.factor, int) and piece.factor < 0 and not piece.operand.signed:
+                    sign = -1 if piece.kind == "dsp" else 1
+                    piece = piece._replace(factor=sign * piece.factor)
                 if weight < top:
-                    yield self._product(node, term, piece, part)._replace(shift=weight)
+                    yield self._product(node, term, piece, part)._replace(shift=weight, sign=sign)
 
     def _product(self, node: Node, term: Term, piece: Piece, part: Part) -> Part:
         name = coefficient_name(node, term)
