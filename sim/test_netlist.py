@@ -30,3 +30,13 @@ def test_netlist_equals_the_model_until_a_cell_is_changed(
     netlist.write_text(re.sub(r"(\.[AB]_SIGNED)\(.*\)", r"\1(0)", text))
     with pytest.raises(AssertionError, match="differs"):
         replay(core, tmp_path, sources, length=10)
+
+
+def test_split_products_survive_dsp_packing(export, tmp_path):
+    """Products that feed adders, or wait in registers, tempt Yosys into packing them wrongly."""
+    design = ps.butterworth(bandstop=(0.1, 0.14), order=1, fs=1)
+    fixed = ps.quantize(design, input_bits=24, coefficient_bits=18, structure="df1", target="ice40")
+    export(core := ps.Core(fixed))
+    sources = synthesize(tmp_path)
+    assert (tmp_path / "netlist.v").read_text().count("SB_MAC16 ") == core.multiplier_count
+    assert len(set(replay(core, tmp_path, sources, length=8))) > 8

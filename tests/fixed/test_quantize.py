@@ -81,6 +81,19 @@ def test_an_unstable_result_is_refused_with_a_length_that_works():
     )
 
 
+def test_coefficients_so_short_that_a_zero_lands_in_the_passband():
+    design = ps.butterworth(lowpass=0.471, order=2, fs=1)
+    assert "Response" in warned(design, structure="lookahead", coefficient_bits=4)
+
+
+def test_a_mask_that_the_float_design_misses_is_not_called_met():
+    with pytest.warns(ps.PolesmithWarning, match="misses the specification"):
+        design = ps.butterworth(
+            lowpass=1900, stopband=16150, passband_db=3, stopband_db=23, match="corner", fs=45220
+        )
+    assert ps.quantize(design).analysis.meets_specification is False
+
+
 def test_looser_scaling_saves_bits():
     design = ps.butterworth(bandpass=(0.1, 0.11), order=4, fs=1)
     l1, peak, l2 = (

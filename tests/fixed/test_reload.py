@@ -53,6 +53,46 @@ def test_named_designs_of_different_shapes():
         check_loaded(fixed, design)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ([0, 0.1, 0, 1, -0.9, 0], [0.1, 0, 0, 1, -0.9, 0]),
+        ([0.1, 0, 0, 1, -0.9, 0], [0, 0, 0.1, 1, 0.5, 0.3]),
+        ([0.99, -0.99, 0, 1, -0.98, 0], [0.5, 0.5, 0, 1, 1e-16, 0]),
+    ],
+)
+def test_designs_with_no_tap_in_common(rows):
+    designs = [ps.from_sos([row], fs=48e3) for row in rows]
+    fixed = ps.quantize(designs[0], cover=designs[1:])
+    for design in designs:
+        check_loaded(fixed, design)
+
+
+def test_given_widths_are_judged_on_every_covered_design():
+    with pytest.warns(ps.PolesmithWarning, match="not kept: loaded with .* 300 Hz"):
+        fixed = ps.quantize(lowpass(8000), structure="df1", state_bits=26, cutoff_range=(300, 8000))
+    ps.retune(fixed, lowpass(7000))
+    with pytest.warns(ps.PolesmithWarning, match="promise is not kept"):
+        ps.retune(fixed, lowpass(300))
+    with pytest.raises(ps.InputError, match="does not fit"):
+        ps.retune(fixed, lowpass(60))
+
+
+def test_a_reload_leaves_no_overflow_oscillation():
+    fixed = ps.quantize(lowpass(2000, 4), cutoff_range=(200, 8000), overflow="wrap")
+    stream = fixed.stream()
+    stream.run([-32768] * 300 + [32767])
+    stream.reload(ps.retune(fixed, lowpass(200, 4)))
+    y = stream.run(np.zeros(50_000, dtype=int))
+    assert stream.overflows and not y[-5000:].any()
+
+
+def test_another_sample_rate_is_named():
+    fixed = ps.quantize(lowpass(1000), reloadable=True)
+    with pytest.warns(ps.PolesmithWarning, match="for fs 44.1 kHz"):
+        ps.retune(fixed, ps.butterworth(lowpass=1000, order=3, fs=44100))
+
+
 def test_state_is_kept_across_a_reload_and_reset_restores_the_built_in_set():
     fixed = ps.quantize(lowpass(1000), reloadable=True)
     assert ps.retune(fixed, fixed.design) == [

@@ -73,8 +73,6 @@ def _sections(core: "Core") -> list[tuple[object, ...]]:
 
 
 def _figures(core: "Core") -> dict[str, Any]:
-    from ..fixed.promises import broken_promises
-
     fixed, analysis = core.fixed, core.fixed.analysis
     return {
         "structure": fixed.structure,
@@ -93,5 +91,5 @@ def _figures(core: "Core") -> dict[str, Any]:
             "settling": analysis.settling_bound,
             "limit_cycle": analysis.limit_cycle_bound,
         },
-        "broken_promises": broken_promises(analysis, fixed.goals),
+        "broken_promises": {breach.promise: breach.problem for breach in fixed.broken},
     }

@@ -13,7 +13,6 @@ from ..design.design import Design
 from ..errors import InputError, ToolError
 from ..fixed.filter import FixedFilter
 from ..fixed.options import Options
-from ..fixed.promises import broken_promises
 from ..fixed.sizing import Unstable, size
 from ..hdl.core import Core
 from ..simulation.metrics import ErrorMeter, Floats
@@ -120,7 +119,7 @@ def evaluate(study: Study, point: Point) -> Point:
         response_error_db=analysis.response_error_db,
         meets_specification=analysis.meets_specification,
         overflows=overflows,
-        broken_promises=" ".join(broken_promises(analysis, fixed.goals)),
+        broken_promises=" ".join(breach.promise for breach in fixed.broken),
         dsp=core.multiplier_count,
         clocks_per_sample=core.clocks_per_sample,
         latency=core.latency,

@@ -14,7 +14,6 @@ from ..files import PathLike, check_writable, write_files
 from ..fixed.describe import accuracy_lines, coefficient_name, equation
 from ..fixed.filter import FixedFilter
 from ..fixed.formats import Format, signed_bits
-from ..fixed.promises import broken_promises
 from ..hdl.core import Core
 from ..hdl.header import core_lines
 from ..hdl.verilog import ports
@@ -115,7 +114,7 @@ def _data_sheet(core: Core, synthesis: SynthesisResult | None) -> bytes:
         core=core,
         fixed=fixed,
         facts=[*core_lines(core)[1:], *accuracy_lines(fixed)],
-        broken=broken_promises(fixed.analysis, fixed.goals),
+        broken={breach.promise: breach.problem for breach in fixed.broken},
         pictures={plot.__name__: _address(image(plot(core), "svg"), "svg+xml") for plot in drawn},
         signal=probe_description(fixed.design),
         words=[

@@ -171,7 +171,7 @@ def _held(tables: _Tables, over: Pick, within: Pick) -> _Tables:
     return {
         over.menu: [
             table[:, table[0] == over.grids[name]]
-            if over.grids[name] < within.grids[name]
+            if over.grids[name] < within.grids.get(name, over.grids[name])
             else table
             for name, table in cuts
         ]

@@ -71,11 +71,13 @@ class Assembler:
         if self.options.scaling == "l1" and not any(pick.state_bits for pick in picks):
             for words in self.words:
                 states = _union(states, linear_ranges(graph.with_words(words)))
-        graph = _formatted(graph, trial, states, self.options.overflow)
+        # A reload can overflow any state, and one that wraps may then never settle again.
+        guard = "saturate" if self.options.reloadable else self.options.overflow
+        graph = _formatted(graph, trial, states, guard)
         limits = {
             node.name: (node.format.low, node.format.high) for node in graph.nodes if node.state
         }
-        return _formatted(graph, trial, interval_ranges(graph, limits), self.options.overflow)
+        return _formatted(graph, trial, interval_ranges(graph, limits), guard)
 
     def _draft(self, picks: Sequence[Pick], rounding: _Modes) -> Graph:
         """The graph with every binary point in place, but no widths yet."""

@@ -3,7 +3,6 @@
 from .filter import FixedFilter
 from .formats import dyadic, signed_bits
 from .graph import Node, Term
-from .promises import broken_promises
 
 
 def accuracy_lines(fixed: FixedFilter) -> list[tuple[str, str]]:
@@ -38,8 +37,9 @@ def accuracy_lines(fixed: FixedFilter) -> list[tuple[str, str]]:
         lines.append(("SNR", f"predicted {analysis.snr_db:.1f} dB for a full-scale sine"))
     if fixed.goals.max_error is not None:
         lines.append(("Error", f"never over {analysis.error_bound:.3g} LSB from the float design"))
-    if broken := broken_promises(analysis, fixed.goals):
-        lines.append(("Not kept", ", ".join(broken)))
+    if fixed.broken:
+        names = ", ".join(breach.promise for breach in fixed.broken)
+        lines.append(("Not kept", names + " (in some design that it covers)" * fixed.reloadable))
     return lines
 
 

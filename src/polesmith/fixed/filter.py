@@ -16,6 +16,7 @@ from .graph import Graph
 from .layout import Layout
 from .model import Samples, Stream, as_samples
 from .options import Goals
+from .promises import Breach
 from .ranges import section_paths
 from .target_response import evaluate
 
@@ -39,6 +40,8 @@ class FixedFilter:
     layout: Layout = field(repr=False)
     goals: Goals = field(repr=False)
     target: str
+    broken: tuple[Breach, ...] = field(default=(), repr=False)
+    """The worst breach of each promise, over all the designs that it was sized for."""
 
     @property
     def fs(self) -> float:

@@ -8,7 +8,6 @@ from ..errors import PolesmithWarning
 from .filter import FixedFilter
 from .limit_cycles import find_limit_cycle
 from .options import Bits, Goals, Options
-from .promises import broken_promises
 from .sizing import size
 
 
@@ -83,9 +82,12 @@ def quantize(
         cutoff_range=cutoff_range,
     )
     fixed = size(design, options)
-    for name, problem in broken_promises(fixed.analysis, fixed.goals).items():
-        if name == "Rest" and fixed.analysis.limit_cycle_bound:
+    for breach in fixed.broken:
+        message = str(breach)
+        if breach.promise == "Rest" and fixed.analysis.limit_cycle_bound:
             cycle = find_limit_cycle(fixed)
-            problem += f": after a burst {cycle}" if cycle else " (a short search found none)"
-        warnings.warn(f"the {name} promise is not kept: {problem}", PolesmithWarning, stacklevel=2)
+            message += f": after a burst {cycle}" if cycle else " (a short search found none)"
+        if breach.promise == "Range" and overflow == "wrap" and not fixed.reloadable:
+            message += ", and a state that wraps can go on oscillating at full scale"
+        warnings.warn(message, PolesmithWarning, stacklevel=2)
     return fixed

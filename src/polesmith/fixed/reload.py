@@ -1,20 +1,24 @@
 """Turning a new design into the words for an existing reloadable core."""
 
 import math
+import warnings
 
 import numpy as np
 
 from ..design.design import Design
-from ..errors import InputError
+from ..design.specification import hertz
+from ..errors import InputError, PolesmithWarning
 from .allowance import Allowance
 from .analysis import Analysis
 from .filter import FixedFilter
 from .graph import full_name
 from .layout import arranged
-from .promises import broken_promises
+from .promises import breaches
 from .rounder import Rounder
 
 _ROUNDS_TO_ZERO = -2000
+# A design between two covered ones may round less luckily than either.
+_BETWEEN_COVERED = 2
 
 
 def retune(fixed: FixedFilter, design: Design) -> list[tuple[int, int]]:
@@ -69,15 +73,14 @@ def retune(fixed: FixedFilter, design: Design) -> list[tuple[int, int]]:
     if rounded.miss == math.inf:
         raise misfit("rounded to its registers, the filter is unstable or has no gain")
 
-    broken = broken_promises(
-        analysis := Analysis(design, fixed.graph.with_words(words)), fixed.goals
-    )
-    # Given word lengths may have broken a promise from the start; it must not get much worse.
-    for name in broken_promises(fixed.analysis, fixed.goals):
-        if name != "Response" or analysis.response_error_db <= max(
-            1, 4 * fixed.analysis.response_error_db
-        ):
-            broken.pop(name, None)
-    if broken:
-        raise misfit(", and ".join(broken.values()))
+    found = breaches(Analysis(design, fixed.graph.with_words(words)), fixed.goals).values()
+    # What given word lengths broke for the designs that the core covers may stay broken.
+    excused = {breach.promise: breach.level * _BETWEEN_COVERED for breach in fixed.broken}
+    if problems := [each.problem for each in found if each.level > excused.get(each.promise, 1)]:
+        raise misfit(", and ".join(problems))
+    for breach in found:
+        warnings.warn(str(breach), PolesmithWarning, stacklevel=2)
+    if design.fs != fixed.fs:
+        message = f"these words are for fs {hertz(design.fs)}; the core is for {hertz(fixed.fs)}"
+        warnings.warn(message, PolesmithWarning, stacklevel=2)
     return list(enumerate(words))

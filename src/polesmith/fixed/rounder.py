@@ -20,6 +20,7 @@ Key = tuple[int, str]
 """A coefficient: its section's index and its name."""
 
 OVERALL_GAIN = (0, GAIN)
+_MOST_OVERSHOOT = 4
 _NUDGES = (0.0, *(0.4 * 4.0**-power for power in range(9, -1, -1)))
 
 
@@ -173,6 +174,8 @@ class Rounder:
         target, allowance, live = self._target, self.allowance, gain > 1e-200
         where = slice(1) if target.passband[0] else target.passband
         best = float(target.gain[where].sum() / max(gain[where].sum(), 1e-200))
+        # Very short coefficients can put a zero just where the gain was to be matched.
+        best = min(best, _MOST_OVERSHOOT * target.peak / float(gain.max()))
         low = float((allowance.low[live] / gain[live]).max(initial=0))
         high = float((allowance.high[live] / gain[live]).min(initial=best * 2))
         for fraction in fractions:

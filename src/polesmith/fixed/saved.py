@@ -18,6 +18,7 @@ from .formats import Format
 from .graph import INPUT, Graph, Node, Section, Term
 from .layout import Layout
 from .options import Goals
+from .promises import Breach
 from .structures import FORMS
 
 FORMAT_VERSION = 1
@@ -25,7 +26,7 @@ MAX_BYTES = 16 << 20
 
 _CHECKED = (
     "format_version description fs sos recipe specification quantized_sos input_bits output_bits "
-    "latency clocks_per_sample target goals hardware sections output"
+    "latency clocks_per_sample target goals broken hardware sections output"
 )
 
 
@@ -53,6 +54,7 @@ def to_json(fixed: FixedFilter, hardware: Hardware, latency: int, clocks_per_sam
         "clocks_per_sample": clocks_per_sample,
         "target": fixed.target,
         "goals": asdict(fixed.goals),
+        "broken": [breach._asdict() for breach in fixed.broken],
         "hardware": hardware._asdict(),
         "sections": [
             {
@@ -168,6 +170,7 @@ def _filter(fields: dict[str, Any]) -> FixedFilter:
         Layout(tuple(forms), tuple(gains)),
         Goals(**fields["goals"]),
         one_of("target", fields["target"], TARGETS),
+        tuple(Breach(**each) for each in fields["broken"]),
     )
 
 

@@ -14,9 +14,10 @@ from .analysis import Analysis
 from .assembly import Assembler
 from .filter import FixedFilter
 from .formats import MAX_WORD_BITS
+from .graph import Graph
 from .options import Options, per_section
 from .plan import Plan, plan
-from .promises import broken_promises
+from .promises import Breach, breaches
 from .rounder import Rounded
 from .structures import AUTOMATIC
 
@@ -149,9 +150,12 @@ class _Sizer:
             words = [_words(picks, rounded) for rounded in chosen.tuning.rounded]
             graph = Assembler(self.designs, words, options).graph(picks)
             layout = chosen.layout.with_forms([pick.menu.form for pick in picks])
-            fixed = FixedFilter(self.designs[0], graph, layout, options.goals, options.target)
+            broken = self._breaches(graph, words)
+            fixed = FixedFilter(
+                self.designs[0], graph, layout, options.goals, options.target, broken
+            )
             first = first or fixed
-            if hopeless or not self._broken(fixed, words) - {"Range", "Response"}:
+            if hopeless or all(each.promise in ("Range", "Response") for each in broken):
                 break
         else:
             # Nothing helped. A goal is refused with the best that was reached.
@@ -159,16 +163,16 @@ class _Sizer:
         self._check(fixed)
         return fixed
 
-    def _broken(self, fixed: FixedFilter, words: Sequence[Sequence[int]]) -> set[str]:
-        others = (
-            Analysis(design, fixed.graph.with_words(each))
-            for design, each in zip(self.designs[1:], words[1:], strict=True)
-        )
-        return {
-            name
-            for each in (fixed.analysis, *others)
-            for name in broken_promises(each, fixed.goals)
-        }
+    def _breaches(self, graph: Graph, words: Sequence[Sequence[int]]) -> tuple[Breach, ...]:
+        """The worst breach of each promise, in any of the designs."""
+        worst: dict[str, Breach] = {}
+        for design, loaded in zip(self.designs, words, strict=True):
+            analysis = Analysis(design, graph.with_words(loaded) if loaded else graph)
+            for name, breach in breaches(analysis, self.options.goals).items():
+                if name not in worst or breach.level > worst[name].level:
+                    where = f"loaded with {design.description}, " * (design != self.designs[0])
+                    worst[name] = breach._replace(problem=where + breach.problem)
+        return tuple(worst.values())
 
     def _check(self, fixed: FixedFilter) -> None:
         """Refuse what no word length was given for and still could not be had."""
@@ -184,7 +188,7 @@ class _Sizer:
         fix = "ask for no more than that" + (
             ", or give no word lengths or rounding" if given else ""
         )
-        for name, problem in broken_promises(fixed.analysis, options.goals).items():
+        for name, _, problem in fixed.broken:
             if name in ("snr", "max-error") or (name == "Response" and not given):
                 goal = "response-error" if name == "Response" else name
                 raise InputError(f"the {goal} goal cannot be met: at best {problem}; {fix}")

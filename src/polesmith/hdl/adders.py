@@ -84,6 +84,7 @@ class Builder:
             None if top is None else top - a.shift,
             compute=partial(arithmetic.add, gap=gap, low_sign=a_sign, high_sign=b_sign),
             delay_ns=0.0 if side_by_side else ADDER_NS,
+            adds_two=not side_by_side,
         )
         op = self.ops[total.tap.source]
         op.luts = 0 if side_by_side else max(op.bits - gap * (a_sign > 0), 0)

@@ -16,18 +16,28 @@ def sliced(value: Value, bits: Slice) -> Value:
     return part.as_signed() if bits.signed else part
 
 
-def add(low: Value, high: Value, *, gap: int, low_sign: int, high_sign: int) -> Value:
-    """±low ± (high << gap), of which at most one is negative."""
+def add(
+    low: Value, high: Value, *, gap: int, low_sign: int, high_sign: int, apart: bool = False
+) -> Value:
+    """±low ± (high << gap), of which at most one is negative.
+
+    `apart` gives the adder a spare low bit. That stops Yosys from merging it with the adder
+    before it into full adders in LUTs, which are larger and slower than two carry chains. A
+    `keep` attribute would too, but Yosys 0.71 can then drop a bit of the sum on an iCE40.
+    """
+
+    def combined(a: Value, b: Value, sign: int) -> Value:
+        a, b = a.shift_left(int(apart)), b.shift_left(int(apart))
+        return (a + b if sign > 0 else a - b).shift_right(int(apart))
+
     if low_sign < 0:
-        return high.shift_left(gap) - low
+        return combined(high.shift_left(gap), low, -1)
     if gap >= len(low):
         low = _widened(low, gap + 1)
-    # The bits below `high` pass by. That keeps the adder short.
-    upper = low.shift_right(gap)
-    total = Cat(low[:gap], upper + high if high_sign > 0 else upper - high)
-    return (
-        total.as_signed() if high_sign < 0 or low.shape().signed or high.shape().signed else total
-    )
+    # The bits below `high` pass by, which keeps the adder short.
+    upper = combined(low.shift_right(gap), high, high_sign)
+    total = Cat(low[:gap], upper)
+    return total.as_signed() if upper.shape().signed else total
 
 
 def _widened(value: Value, bits: int) -> Value:

@@ -28,18 +28,8 @@ class Datapath:
         self._m, self._pipeline, self._tokens, self._bank = m, pipeline, tokens, bank
         self._schedule, self._storage = pipeline.schedule, pipeline.storage
         netlist = self._schedule.netlist
-        # Unless a sum that feeds another is kept, Yosys merges the two into full adders in LUTs,
-        # which are larger and slower than two carry chains.
-        chained = {
-            source.name
-            for source, tap, op in netlist.edges()
-            if source.is_adder and op.is_adder and self._storage.operand(tap, op) is None
-        }
         self._values = {
-            name: Signal(
-                Shape(op.bits, op.signed), name=name, attrs={"keep": 1} if name in chained else None
-            )
-            for name, op in netlist.ops.items()
+            name: Signal(Shape(op.bits, op.signed), name=name) for name, op in netlist.ops.items()
         } | entering
         resets = pipeline.channels == 1
         # A register that holds exactly one node takes that node's name.
@@ -57,13 +47,14 @@ class Datapath:
             self._add_memory(*key, stores)
         for op in netlist.ops.values():
             if op.compute:
-                m.d.comb += self._values[op.name].eq(op.compute(*self._operands(op)))
+                chained = op.adds_two and any(not self._storage.operand(t, op) for t in op.operands)
+                options = {"apart": True} if chained else {}
+                m.d.comb += self._values[op.name].eq(op.compute(*self._operands(op), **options))
         if self._schedule.shared and netlist.products:
             self._add_shared_multiplier(netlist.products)
         else:
             for op in netlist.products:
-                product = arithmetic.product(*self._factors(op), dsp=pipeline.dsp)
-                m.d.comb += self._values[op.name].eq(product)
+                self._multiply(self._values[op.name], *self._factors(op))
         # For the reader of a waveform: each node under its own name, in its stated format.
         for name, tap in netlist.nodes.items():
             named = Signal(
@@ -132,6 +123,14 @@ class Datapath:
         assert op.factor is not None
         return operand, Const(op.factor, signed(signed_bits(op.factor)))
 
+    def _multiply(self, product: Signal, a: Value, b: Value) -> None:
+        self._m.d.comb += product.eq(arithmetic.product(a, b, dsp=self._pipeline.dsp))
+        if self._pipeline.dsp and self._pipeline.fixed.target == "ice40":
+            # Yosys 0.71 can get the result wrong when it packs the registers after a product
+            # into an iCE40 DSP block. It leaves alone a product with a second reader.
+            anchor = Signal(name=f"{product.name}_anchor", attrs={"keep": 1})
+            self._m.d.comb += anchor.eq(product[0] ^ product[-1])
+
     def _add_shared_multiplier(self, products: Sequence[Op]) -> None:
         m, narrow = self._m, min(DSP_PORTS[self._pipeline.fixed.target])
         pairs = [self._factors(op) for op in products]
@@ -145,8 +144,10 @@ class Datapath:
             choices = [Mux(turn, value, 0) for turn, value in zip(turns, values, strict=True)]
             m.d.sync += port.eq(arithmetic.any_of(choices))
             ports.append(port)
-        result = Signal(signed(sum(map(len, ports))), name="multiplier_product", reset_less=True)
-        m.d.sync += result.eq(arithmetic.product(*ports, dsp=self._pipeline.dsp))
+        product = Signal(signed(sum(map(len, ports))), name="multiplier_output")
+        self._multiply(product, *ports)
+        result = Signal(product.shape(), name="multiplier_product", reset_less=True)
+        m.d.sync += result.eq(product)
         m.d.comb += [self._values[op.name].eq(result) for op in products]
 
 

@@ -49,9 +49,11 @@ class Op:
     luts: int = 0
     loop: str | None = None
     rests_at_zero: bool = True
+    adds_two: bool = False
 
     @property
     def is_adder(self) -> bool:
+        """Whether it is a carry chain, of two operands or of one and a constant."""
         return self.delay_ns == ADDER_NS
 
     @property

@@ -136,6 +136,7 @@ class _Code:
             key=lambda n: (
                 not re.search("_(sum|early|feed|product|table|rounded|limited|times)", n)
                 or n in self.registers
+                or n.endswith("_anchor")
             ),
         )
         for owner, value in [*((n, owners[n]) for n in order), ("memory", self.memories)]:

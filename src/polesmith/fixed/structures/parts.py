@@ -11,6 +11,9 @@ from ..sketch import SCALED, Row, Sum
 
 # A few float roundings. A notch at 1e-6·fs is only 4e-11 away from a double zero at DC.
 _SAME = 2e-15
+# Designs that share a core may have no tap that is sizeable in all of them.
+_NO_PIVOT = -1
+_LEAST_PIVOT = 1 / 64
 _PATTERNS = {(1, 1): (1, -2, 1), (-1, -1): (1, 2, 1), (1, -1): (1, 0, -1)}
 
 
@@ -35,12 +38,14 @@ class Numerator:
             return share * (8 if tap == 0 else 1)
 
         pivot = 0 if symmetric else max(range(len(rests[0])), key=merit)
+        if not symmetric and merit(pivot) < _LEAST_PIVOT:
+            pivot = _NO_PIVOT
         return {"zeros": zeros, "symmetric": symmetric, "pivot": pivot}
 
     def taps(self, row: Row) -> tuple[float, list[Sum], list[Term]]:
         """The gain taken out, any sum needed first, and the terms that add up to the rest."""
         rest = _divided(row, self.zeros)
-        gain = rest[self.pivot]
+        gain = max(map(abs, rest)) if self.pivot == _NO_PIVOT else rest[self.pivot]
         if len(self.zeros) == 2:
             pattern = enumerate(_PATTERNS[self.zeros[0], self.zeros[1]])
             return gain, [], [Term(SCALED, float(tap), delay) for delay, tap in pattern]
