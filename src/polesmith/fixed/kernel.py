@@ -4,6 +4,7 @@ import ctypes
 import threading
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import binding, ir
@@ -17,6 +18,16 @@ _COMPILING = threading.Lock()
 Words = NDArray[np.int64]
 
 
+class Tally(NamedTuple):
+    """What happened in a block. An index of −1 means never."""
+
+    overflows: int = 0
+    first_overflow: int = -1
+    last_overflow: int = -1
+    refused: int = -1
+    """The sample outside the input's range at which the loop gave up."""
+
+
 class Kernel:
     """The loop for one graph. Its state is a flat array that the caller keeps."""
 
@@ -27,7 +38,7 @@ class Kernel:
             binding.initialize_native_target()
             binding.initialize_native_asmprinter()
             machine = binding.Target.from_default_triple().create_target_machine(
-                cpu=binding.get_host_cpu_name(), opt=2, jit=True
+                cpu=binding.get_host_cpu_name(), features=_features(), opt=2, jit=True
             )
             module = binding.parse_assembly(str(emitter.module))
             self._engine = binding.create_mcjit_compiler(module, machine)
@@ -36,17 +47,22 @@ class Kernel:
         signature = ctypes.CFUNCTYPE(None, pointer, pointer, count, pointer, pointer)
         self._run = signature(self._engine.get_function_address("run"))
 
-    def __call__(self, x: Words, state: Words) -> tuple[Words, int, bool]:
-        """Filter a non-empty contiguous block, updating `state`.
-
-        Also returns on how many samples something overflowed, and whether all of `x` was in range.
-        """
-        y, tallies = np.empty_like(x), np.zeros(2, dtype=np.int64)
-        self._run(x.ctypes.data, y.ctypes.data, len(x), state.ctypes.data, tallies.ctypes.data)
-        return y, int(tallies[0]), not tallies[1]
+    def __call__(self, x: Words, state: Words) -> tuple[Words, Tally]:
+        """Filter a non-empty contiguous block, updating `state` unless a sample is refused."""
+        y, tally = np.empty_like(x), np.array(Tally(), dtype=np.int64)
+        self._run(x.ctypes.data, y.ctypes.data, len(x), state.ctypes.data, tally.ctypes.data)
+        return y, Tally(*tally.tolist())
 
 
 kernel: Callable[[Graph], Kernel] = lru_cache(maxsize=32)(Kernel)
+
+
+def _features() -> str:
+    """A virtual machine may lack some of what its processor's name implies."""
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:
+        return ""
 
 
 def _holding(bits: int) -> ir.IntType:
@@ -63,7 +79,7 @@ class _Emitter:
         pointer = _WORD.as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [pointer, pointer, _WORD, pointer, pointer])
         function = ir.Function(self.module, kind, "run")
-        x, y, count, state, tallies = function.args
+        x, y, count, state, self._tally = function.args
         entry, loop, done = (function.append_basic_block() for _ in range(3))
         build = self._build = ir.IRBuilder(entry)
 
@@ -83,30 +99,33 @@ class _Emitter:
 
         build.position_at_end(loop)
         self._values = {key: build.phi(value.type) for key, value in loaded.items()}
-        index, overflows, seen = (build.phi(_WORD) for _ in range(3))
+        index = self._index = build.phi(_WORD)
         sample = self._values[INPUT, 0] = build.load(build.gep(x, [index]))
-        self._overflowed = ir.IntType(1)(0)
+        with build.if_then(self._outside(sample, graph.input), likely=False):
+            build.store(index, self._field("refused"))
+            build.ret_void()
         for node in graph.nodes:
             self._values[node.name, 0] = self._node(node)
         build.store(self._values[graph.output.name, 0], build.gep(y, [index]))
-        counted = build.add(overflows, build.zext(self._overflowed, _WORD))
-        # Shifted to start at zero, a sample in range sets no bit above the input's width.
-        all_seen = build.or_(seen, build.sub(sample, _WORD(graph.input.low)))
         following = build.add(index, _WORD(1))
-        for phi, after in ((index, following), (overflows, counted), (seen, all_seen)):
-            phi.add_incoming(_WORD(0), entry)
-            phi.add_incoming(after, loop)
+        index.add_incoming(_WORD(0), entry)
+        index.add_incoming(following, build.block)
         for (name, delay), value in loaded.items():
             self._values[name, delay].add_incoming(value, entry)
-            self._values[name, delay].add_incoming(self._values[name, delay - 1], loop)
+            self._values[name, delay].add_incoming(self._values[name, delay - 1], build.block)
         build.cbranch(build.icmp_signed("<", following, count), loop, done)
 
         build.position_at_end(done)
         for (name, delay), place in places.items():
             build.store(self._values[name, delay - 1], place, align=8)
-        build.store(counted, tallies)
-        build.store(build.lshr(all_seen, _WORD(graph.input.bits)), build.gep(tallies, [_WORD(1)]))
         build.ret_void()
+
+    def _field(self, name: str) -> ir.Value:
+        return self._build.gep(self._tally, [_WORD(Tally._fields.index(name))])
+
+    def _outside(self, value: ir.Value, format: Format) -> ir.Value:
+        shifted = self._build.sub(value, value.type(format.low))
+        return self._build.icmp_unsigned(">", shifted, value.type(format.high - format.low))
 
     @staticmethod
     def _type(format: Format) -> ir.IntType:
@@ -147,13 +166,28 @@ class _Emitter:
         return self._resized(value, self._type(node.format))
 
     def _guarded(self, value: ir.Value, node: Node) -> ir.Value:
-        build, kind = self._build, value.type
-        if node.overflow == "wrap":
-            spare = kind(kind.width - node.format.bits)
-            result = build.ashr(build.shl(value, spare), spare)
-        else:
-            low, high = kind(node.format.low), kind(node.format.high)
-            result = build.select(build.icmp_signed("<", value, low), low, value)
-            result = build.select(build.icmp_signed(">", result, high), high, result)
-        self._overflowed = build.or_(self._overflowed, build.icmp_signed("!=", result, value))
+        """Overflow is rare, so it is a branch, which keeps its work out of the loop."""
+        build, kind, usual = self._build, value.type, self._build.block
+        with build.if_then(self._outside(value, node.format), likely=False):
+            if node.overflow == "wrap":
+                spare = kind(kind.width - node.format.bits)
+                fitted = build.ashr(build.shl(value, spare), spare)
+            else:
+                negative = build.icmp_signed("<", value, kind(0))
+                fitted = build.select(negative, kind(node.format.low), kind(node.format.high))
+            self._count_overflow()
+            rare = build.block
+        result = build.phi(kind)
+        result.add_incoming(value, usual)
+        result.add_incoming(fitted, rare)
         return result
+
+    def _count_overflow(self) -> None:
+        build, index = self._build, self._index
+        count, first, last = map(self._field, ("overflows", "first_overflow", "last_overflow"))
+        before = build.load(count)
+        is_first = build.icmp_signed("==", before, _WORD(0))
+        build.store(build.select(is_first, index, build.load(first)), first)
+        is_new = build.icmp_signed("!=", build.load(last), index)
+        build.store(build.add(before, build.zext(is_new, _WORD)), count)
+        build.store(index, last)

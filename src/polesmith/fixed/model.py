@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, whole_number
-from .formats import Format
 from .graph import Graph
 
 Samples = NDArray[np.int64]
@@ -71,29 +70,18 @@ class Stream:
             raise InputError("a stream takes one channel; start one stream for each column")
         if not len(samples):
             return samples.copy()
-        state = self._state.copy()
-        y, overflows, in_range = self._kernel(samples, state)
-        if not in_range:
-            raise _out_of_range(samples, self._graph.input)
-        if overflows and self.first_overflow is None:
-            self.first_overflow = self._count + self._first_overflow(samples)
-        self._state = state
+        y, tally = self._kernel(samples, self._state)
+        if tally.refused >= 0:
+            span = self._graph.input
+            raise InputError(
+                f"sample {tally.refused} is {samples[tally.refused]}, outside the {span.bits}-bit "
+                f"range {span.low} to {span.high}; scale the samples down, or raise input-bits"
+            )
+        if tally.overflows and self.first_overflow is None:
+            self.first_overflow = self._count + tally.first_overflow
         self._count += len(samples)
-        self.overflows += overflows
+        self.overflows += tally.overflows
         return y
-
-    def _first_overflow(self, samples: Samples) -> int:
-        """Found by running the start again, so that the loop itself need not keep track."""
-        state, start, length = self._state, 0, 256
-        while True:
-            trial = state.copy()
-            if not self._kernel(samples[start : start + length], trial)[1]:
-                state, start = trial, start + length
-                length += length * (length < 65536)
-            elif length == 1:
-                return start
-            else:
-                length = -(-length // 4)
 
     def reload(self, writes: Iterable[tuple[int, int]]) -> None:
         """Apply the (address, word) list from `retune`, all at once, before the next sample."""
@@ -114,11 +102,3 @@ class Stream:
 def word_bits(graph: Graph) -> int:
     """The width of the coefficient port's data: that of the widest register."""
     return max(term.word.bits for _, term in graph.reloadable() if term.word)
-
-
-def _out_of_range(samples: Samples, format: Format) -> InputError:
-    index = int(np.argmax((samples < format.low) | (samples > format.high)))
-    return InputError(
-        f"sample {index} is {samples[index]}, outside the {format.bits}-bit range {format.low} to "
-        f"{format.high}; scale the samples down, or raise input-bits"
-    )
