@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .allowance import Budget
-from .gains import Array
-from .menu import Menu
+from .menu import Menu, Offer
 
 # Once given state widths overspend the budget, the other words may add this much to their noise.
 _BESIDE_PINNED = 0.15
 
-_Tables = dict[Menu, list[Array]]
-"""For each form of a section and each cut: rows of fraction, cost and part of the budget used."""
+_Tables = dict[Menu, list[list[tuple[int, float, float]]]]
+"""For each form of a section and each cut: fractions, their costs and their use of the budget."""
 
 
 class Pick(NamedTuple):
@@ -46,7 +45,8 @@ class Allocator:
         """The cheapest picks found that keep within `budget`."""
         count = sum(len(forms[0].cuts) for forms in self.menus)
         share = Budget(budget.peak / count, budget.power / count)
-        finest = self._picks(self._tables(share, budget), math.inf)
+        tables = self._tables(share, budget)
+        finest = self._picks(tables, math.inf)
         least = self._harm(finest)
         overspend = _spent(least, budget)
         if overspend > 0.9 and any(self.state_bits):
@@ -55,8 +55,8 @@ class Allocator:
             else:
                 floor = (budget.peak / 4) ** 2 if budget.power == math.inf else budget.power
                 budget = Budget(power=least.power + _BESIDE_PINNED * max(least.power, floor))
+            tables = self._tables(share, budget)
 
-        tables = self._tables(share, budget)
         over, picks = self._priced(tables, budget)
         choices = [picks or finest]
         if over and picks:
@@ -85,19 +85,20 @@ class Allocator:
         return over, within
 
     def _tables(self, share: Budget, budget: Budget) -> list[_Tables]:
-        def table(index: int, menu: Menu, position: int, fractions: Array, costs: Array) -> Array:
+        def table(
+            index: int, menu: Menu, position: int, offer: Offer
+        ) -> list[tuple[int, float, float]]:
             name, bits = menu.cuts[position], self.state_bits[index]
             if bits and name in menu.states:
-                fractions, costs = np.array([bits - menu.whole_bits[name]]), costs[-1:]
+                offer = [(bits - menu.whole_bits[name], offer[-1][1])]
             peak, power = menu.harm(position, 0, 64, self.rounding, bool(bits))
-            steps = 2.0**-fractions
-            used = np.maximum(peak * steps / budget.peak, power * steps**2 / budget.power)
-            return np.array([fractions, costs, used])
+            peak, power = peak / budget.peak, power / budget.power
+            return [(f, cost, max(peak * 2.0**-f, power * 4.0**-f)) for f, cost in offer]
 
         return [
             {
                 menu: [
-                    table(index, menu, position, *offer)
+                    table(index, menu, position, offer)
                     for position, offer in enumerate(
                         menu.offers(share, None if index else self.input_fraction)
                     )
@@ -110,15 +111,13 @@ class Allocator:
     def _picks(self, tables: list[_Tables], price: float) -> list[Pick]:
         picks = []
         for forms, bits in zip(tables, self.state_bits, strict=True):
-            offers = []
-            for menu, cuts in forms.items():
-                totals = [costs / price + used for _, costs, used in cuts]
-                grids = [
-                    int(cut[0, total.argmin()]) for cut, total in zip(cuts, totals, strict=True)
-                ]
-                pick = Pick(menu, dict(zip(menu.cuts, grids, strict=True)), bits)
-                offers.append((sum(total.min() for total in totals), pick))
-            picks.append(min(offers, key=lambda offer: offer[0])[1])
+            best = {
+                menu: [min([(cost / price + used, f) for f, cost, used in cut]) for cut in cuts]
+                for menu, cuts in forms.items()
+            }
+            menu = min(best, key=lambda menu: sum([total for total, _ in best[menu]]))
+            grids = {name: f for name, (_, f) in zip(menu.cuts, best[menu], strict=True)}
+            picks.append(Pick(menu, grids, bits))
         return picks
 
     def _harm(self, picks: Sequence[Pick]) -> Budget:
@@ -170,7 +169,7 @@ def _held(tables: _Tables, over: Pick, within: Pick) -> _Tables:
     cuts = zip(over.menu.cuts, tables[over.menu], strict=True)
     return {
         over.menu: [
-            table[:, table[0] == over.grids[name]]
+            [row for row in table if row[0] == over.grids[name]]
             if over.grids[name] < within.grids.get(name, over.grids[name])
             else table
             for name, table in cuts

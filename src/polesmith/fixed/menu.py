@@ -9,7 +9,6 @@ import numpy as np
 from .allowance import Budget
 from .cost import pieces_cost, split_product
 from .formats import Format, rounding_error
-from .gains import Array
 from .graph import INPUT, cut_behind
 from .linear import paths
 from .network import Network
@@ -17,12 +16,14 @@ from .sketch import Form, Sketch
 
 Grids = Mapping[str, int]
 """The finest fraction allowed to each sum that rounds."""
+Offer = list[tuple[int, float]]
+"""Fractions for one cut, each with its cost."""
 
 _UNKNOWN = 1000
 # Stands in for the whole bits of a sum that carries rounding errors and no signal.
 _ERRORS_ONLY = -12
 _NARROWEST = 4
-_OFFERED = np.arange(-9, 7)
+_OFFERED = range(-9, 7)
 _FLIP_FLOP_IN_LUTS = 0.3
 # A second DSP block in a loop puts a second adder there too.
 _SLOWER_LOOP_IN_LUTS = 80
@@ -63,7 +64,7 @@ class Menu:
             for name, size in zip(self._sums, np.max(reach, axis=0), strict=True)
         }
         """Bits above the binary point that the signal alone needs, the sign included."""
-        self._offers: dict[object, list[tuple[Array, Array]]] = {}
+        self._offers: dict[object, list[Offer]] = {}
         self._resolved: dict[object, tuple[dict[str, int], dict[str, int]]] = {}
 
     @cached_property
@@ -103,7 +104,7 @@ class Menu:
         )
         return Budget(float(peak), float(variance * gains[position]))
 
-    def offers(self, share: Budget, entering: int | None) -> list[tuple[Array, Array]]:
+    def offers(self, share: Budget, entering: int | None) -> list[Offer]:
         """For each cut, fractions around the one that uses up `share`, and their extra cost.
 
         The first entry's costs include the rest of the section.
@@ -119,9 +120,11 @@ class Menu:
             base = self.cost(usual, entering)
             offers = []
             for name in self.cuts:
-                fractions = np.unique(np.maximum(usual[name] + _OFFERED, self.coarsest(name)))
-                costs = np.array([self._offer(usual, name, int(f), entering) for f in fractions])
-                offers.append((fractions, costs - base * (name != self.cuts[0])))
+                fractions = sorted({max(usual[name] + k, self.coarsest(name)) for k in _OFFERED})
+                shared = base * (name != self.cuts[0])
+                offers.append(
+                    [(f, self._offer(usual, name, f, entering) - shared) for f in fractions]
+                )
             self._offers[key] = offers
         return self._offers[key]
 

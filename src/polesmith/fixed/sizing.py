@@ -109,11 +109,7 @@ class _Sizer:
             mixed = tuple(sound[choice].plan.structures[k] for k, choice in enumerate(cheapest))
             if len(set(mixed)) > 1 and (both := self._plan(mixed, self.coefficient_bits)).stable:
                 candidates.append(self._candidate(both))
-        # A near tie goes to the earlier structure, which is the simpler and the faster.
-        ranks = [
-            (each.rank[0], each.rank[1] * 1.01**place) for place, each in enumerate(candidates)
-        ]
-        return self._finished(candidates[ranks.index(min(ranks))])
+        return self._finished(min(candidates, key=lambda each: each.rank))
 
     def _plan(self, structures: tuple[str, ...], bits: tuple[int | None, ...]) -> Plan:
         options = self.options

@@ -10,5 +10,9 @@ FORMS: dict[str, type[Form]] = {
     form.structure: form for form in (DirectForm1, TransposedForm2, Delta, LookAhead)
 }
 
-AUTOMATIC = ("df1", "delta", "df2t")
-"""What `auto` chooses from. Look-ahead buys clock rate with area, so it has to be asked for."""
+AUTOMATIC = ("df1", "delta")
+"""What `auto` chooses from.
+
+The transposed form is about as large as df1 with a longer loop, and look-ahead buys clock rate
+with area, so those have to be asked for.
+"""
