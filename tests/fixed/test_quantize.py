@@ -31,6 +31,16 @@ def test_automatic_structure_follows_the_cutoff():
     assert [ps.quantize(design).structure for design in (MIDDLE, LOW)] == ["df1", "delta"]
 
 
+def test_given_widths_change_the_structure_only_to_stay_stable():
+    assert {quietly(MIDDLE, coefficient_bits=n, state_bits=n + 6).structure for n in (8, 20)} == {
+        "df1"
+    }
+    assert (
+        quietly(ps.butterworth(lowpass=0.03, order=4, fs=1), coefficient_bits=4).structure
+        == "delta"
+    )
+
+
 @pytest.mark.parametrize("kind", ["lowpass", "highpass"])
 @pytest.mark.parametrize("cutoff", [1e-3, 0.49])
 def test_delta_has_two_coefficients_a_section_and_unit_gain(kind, cutoff):

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +91,11 @@ def _words(picks: Sequence[Pick], rounded: Rounded) -> list[int]:
     ]
 
 
+@lru_cache(maxsize=32)
+def _usual_structures(designs: tuple[Design, ...], options: Options) -> tuple[str, ...]:
+    return _Sizer(designs, options).cheapest().plan.structures
+
+
 class _Sizer:
     def __init__(self, designs: tuple[Design, ...], options: Options) -> None:
         self.designs, self.options = designs, options
@@ -100,6 +107,16 @@ class _Sizer:
         self.structures = AUTOMATIC if options.structure == "auto" else (options.structure,)
 
     def best(self) -> FixedFilter:
+        if len(self.structures) > 1 and any(self.coefficient_bits + self.state_bits):
+            # Given widths leave the structure as it would be without them, so that one more bit
+            # never means another clock rate, or less accuracy.
+            free = replace(self.options, coefficient_bits=None, state_bits=None)
+            usual = self._plan(_usual_structures(self.designs, free), self.coefficient_bits)
+            if usual.stable:
+                return self._finished(self._candidate(usual))
+        return self._finished(self.cheapest())
+
+    def cheapest(self) -> _Candidate:
         candidates = [self._candidate(each) for each in self._plans(self.coefficient_bits)]
         if not candidates:
             raise self._unstable()
@@ -109,7 +126,7 @@ class _Sizer:
             mixed = tuple(sound[choice].plan.structures[k] for k, choice in enumerate(cheapest))
             if len(set(mixed)) > 1 and (both := self._plan(mixed, self.coefficient_bits)).stable:
                 candidates.append(self._candidate(both))
-        return self._finished(min(candidates, key=lambda each: each.rank))
+        return min(candidates, key=lambda each: each.rank)
 
     def _plan(self, structures: tuple[str, ...], bits: tuple[int | None, ...]) -> Plan:
         options = self.options
