@@ -32,6 +32,7 @@ def test_netlist_equals_the_model_until_a_cell_is_changed(
         replay(core, tmp_path, sources, length=10)
 
 
+@pytest.mark.filterwarnings("ignore:the Rest promise")
 def test_split_products_survive_dsp_packing(export, tmp_path):
     """Products that feed adders, or wait in registers, tempt Yosys into packing them wrongly."""
     design = ps.butterworth(bandstop=(0.1, 0.14), order=1, fs=1)
