@@ -12,7 +12,6 @@ from amaranth import Elaboratable, Module
 from amaranth.build import Platform
 from amaranth.build.run import LocalBuildProducts
 from amaranth.lib import io
-from polesmith.fixed.saved import load
 from script import make_parser
 from top import UartFilter
 
@@ -28,6 +27,7 @@ from polesmith.explore.toolchain import (
     warn_of_first_call,
 )
 from polesmith.files import check_writable, write_files
+from polesmith.fixed.saved import load
 from polesmith.tools import find_tool, run_tool, tool_failure
 
 _MIN_DIVISOR = 8

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import protocol
 from numpy.typing import NDArray
-from polesmith.fixed.filter import FixedFilter
 
 from polesmith.errors import ToolError
+from polesmith.fixed.filter import FixedFilter
 
 if TYPE_CHECKING:
     from serial import Serial

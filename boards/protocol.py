@@ -9,6 +9,7 @@ import zlib
 
 import numpy as np
 from numpy.typing import NDArray
+
 from polesmith.fixed.filter import FixedFilter
 
 DEFAULT_BAUD = 1_000_000

@@ -4,9 +4,10 @@ import protocol
 from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
+from uart import Receiver, Transmitter
+
 from polesmith.fixed.filter import FixedFilter
 from polesmith.hdl.core import Core
-from uart import Receiver, Transmitter
 
 
 class ByteFilter(wiring.Component):
