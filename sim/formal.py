@@ -3,7 +3,6 @@
 import argparse
 import os
 import re
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -73,11 +72,12 @@ def _instrumented(text: str, core: Core, reset_active_low: bool) -> str:
     return "`default_nettype none\n" + body + added + end + rest
 
 
-def check(verilog: Path, mode: str, folder: Path) -> Result:
+def check(verilog: Path, mode: str, folder: Path, only: str | None = None) -> Result:
     """Run SymbiYosys in `folder`, where it leaves its log and traces.
 
     "prove" is k-induction, "cover" looks for the cover traces, and "bmc" searches to a depth
-    for a trace from reset that breaks a property, without the helper invariants.
+    for a trace from reset that breaks a property, without the helper invariants. `only` names
+    the one property to check, for a fault that breaks several in the same clock.
     """
     fixed, built = load_with_hardware(verilog.with_suffix(".json"))
     core = Core(
@@ -96,7 +96,10 @@ def check(verilog: Path, mode: str, folder: Path) -> Result:
     folder.mkdir(parents=True, exist_ok=True)
     text = _instrumented(verilog.read_text(encoding="utf-8"), core, built.reset_active_low)
     (folder / "core.sv").write_text(text, encoding="utf-8")
-    shutil.copy(Path(__file__).with_name("properties.sv"), folder)
+    properties = Path(__file__).with_name("properties.sv").read_text(encoding="utf-8")
+    if only:
+        properties = re.sub(rf"\b(?!{only}:)\w+: assert \(", r"\g<0>1 || ", properties)
+    (folder / "properties.sv").write_text(properties, encoding="utf-8")
     job = _JOB.format(mode=mode, depth=depth, defines=defines, top=verilog.stem)
     (folder / f"{mode}.sby").write_text(job)
 

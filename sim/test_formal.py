@@ -40,9 +40,8 @@ def test_planted_fault_breaks_its_property(export, tmp_path, fault, broken):
     # The smallest core that shows it: without the invariants, each step of depth costs dearly.
     channels = 2 if "CHANNELS" in fault else 1
     verilog = export(make_core("parallel", channels, order=1), getattr(faults, fault))
-    result = check(verilog, "bmc", tmp_path)
-    assert result.status == "FAIL"
-    assert broken in result.named
+    result = check(verilog, "bmc", tmp_path, only=broken)
+    assert (result.status, result.named) == ("FAIL", {broken})
 
 
 def test_planted_fault_cannot_be_proved(export, tmp_path):

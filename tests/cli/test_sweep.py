@@ -64,7 +64,14 @@ def test_bad_flags_exit_2_and_write_nothing(sweep, flags, message):
 def test_a_stopped_sweep_resumes_with_every_finished_point(sweep, stop):
     command = [sys.executable, "-m", "polesmith", *shlex.split(f"{SWEEP} --workers 1")]
     command += ["--state-bits", "16,17", "--output-bits", "8:32", "--coefficient-bits", "12:60"]
-    child = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    child = subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A test run in a shell's background would otherwise hand down an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     journal = Path("sweep/journal.jsonl")
     while child.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 2):
         time.sleep(0.05)
