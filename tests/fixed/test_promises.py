@@ -119,6 +119,13 @@ def test_a_specification_is_still_met(family, bands):
         assert gain_db(sos, np.linspace(*band, 20_000)).max() <= -40 + 1e-6
 
 
+def test_quantized_sos_is_exact_enough_for_a_32_bit_notch_near_dc():
+    design = ps.butterworth(bandstop=(3e-5, 3.1e-5), order=2, fs=1)
+    fixed = ps.quantize(design, input_bits=32)
+    x = noise(32, 100_000) + 2**29
+    assert np.abs(fixed.run(x) - float_output(fixed.quantized_sos, x, fixed)).max() <= 1
+
+
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_zeros_at_dc_and_nyquist_stay_exact(structure):
     design = ps.butterworth(bandpass=(0.01, 0.3), order=3, fs=1)

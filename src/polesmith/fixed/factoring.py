@@ -13,13 +13,17 @@ Quadratic = list[float]
 
 
 def as_sos(ratios: Sequence[Ratio]) -> list[list[float]]:
-    """SciPy rows for these sections: one each, or more for one above second order."""
+    """SciPy rows for these sections: one each, or more where one cannot hold it."""
     return [row for ratio in ratios for row in _rows(ratio)]
 
 
 def _rows(ratio: Ratio) -> list[list[float]]:
     if max(polynomial.degree for polynomial in ratio) <= 2:
-        return [_padded(ratio.numerator.exact) + _padded(ratio.denominator.exact)]
+        taps, bottom = ratio.numerator.exact, _padded(ratio.denominator.exact)
+        # A gain times a long tap may outgrow a float, which would move a zero close to z = 1.
+        if taps[0] and not _fit_floats(taps) and _fit_floats(monic := [t / taps[0] for t in taps]):
+            return [_padded(monic) + bottom, _padded(taps[:1]) + _padded([1])]
+        return [_padded(taps) + bottom]
     zeros, poles = (_quadratics(polynomial) for polynomial in ratio)
     rows = []
     while zeros or poles:
@@ -31,6 +35,10 @@ def _rows(ratio: Ratio) -> list[list[float]]:
     gain = float(next(tap for tap in ratio.numerator.exact if tap))
     rows[-1][:3] = [gain * tap for tap in rows[-1][:3]]
     return rows
+
+
+def _fit_floats(taps: Sequence[Fraction]) -> bool:
+    return all(float(tap) == tap for tap in taps)
 
 
 def _distance(b: Quadratic, a: Quadratic) -> float:
