@@ -20,7 +20,7 @@ from random_designs import draw
 from replay import SECONDS, replay, worst_case
 
 import polesmith as ps
-from polesmith.design.sections import pole_radius
+from polesmith.design.sections import settling_samples
 from polesmith.hdl.core import Core
 from polesmith.tools import find_tool, run_tool
 
@@ -71,7 +71,7 @@ def _check(core: Core, folder: Path, seed: int, reset_active_low: bool) -> tuple
         reset_active_low=reset_active_low,
     )
     # Icarus is too slow to bring a narrow filter's state up to full scale.
-    settling = 4 / (1 - max(map(pole_radius, core.fixed.design.sos)))
+    settling = 4 * settling_samples(core.fixed.design.sos)
     if slow := settling > 10 * _LENGTH:
         outputs += _long_run(core, min(int(settling), _MOST_CLOCKS // core.clocks_per_sample), seed)
     notes = {

@@ -20,6 +20,7 @@ from .filter_flags import (
 
 if TYPE_CHECKING:
     from ..design.design import Design
+    from ..fixed.saved import Hardware
     from ..hdl.core import Core
 
 _WORDS = (
@@ -104,25 +105,30 @@ def add_reload_flags(add: Any) -> None:
 
 def core_from(args: argparse.Namespace) -> "Core":
     """The core that the flags describe. A saved design keeps its hardware unless they change it."""
+    return core_and_saved(args)[0]
+
+
+def core_and_saved(args: argparse.Namespace) -> "tuple[Core, Hardware | None]":
+    """`core_from`, and with ``--load`` the hardware options that the file holds."""
     from ..fixed.quantize import quantize
-    from ..fixed.saved import load_with_hardware
     from ..hdl.core import Core, check_hardware
 
     hardware = given(args, _HARDWARE)
     if args.load:
         refuse_beside("--load", args, (*_WORDS, "cover"))
-        fixed, saved = loaded_from(args), load_with_hardware(args.load)[1]
+        fixed, saved = loaded_from(args)
         if args.reloadable and not fixed.reloadable:
             raise InputError("--load gives the whole filter; leave out --reloadable")
         kept = {name: getattr(saved, name) for name in _HARDWARE}
         if args.clock:
             kept["schedule"] = None
-        return Core(replace(fixed, **given(args, ("target",))), **(kept | hardware))
+        return Core(replace(fixed, **given(args, ("target",))), **(kept | hardware)), saved
     design = design_from(args)
     check_hardware(design.fs, **hardware)
     cover = [_covered(path, design, args.signs) for path in args.cover or ()]
     options = given(args, (*_WORDS, "target"))
-    return Core(quantize(design, reloadable=args.reloadable, cover=cover, **options), **hardware)
+    fixed = quantize(design, reloadable=args.reloadable, cover=cover, **options)
+    return Core(fixed, **hardware), None
 
 
 def _covered(path: str, design: "Design", signs: str | None) -> "Design":

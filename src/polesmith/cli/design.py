@@ -54,7 +54,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the derivation."""
-    design = loaded_from(args).design if args.load is not None else design_from(args)
+    design = loaded_from(args)[0].design if args.load is not None else design_from(args)
 
     from ..design.derivation import derive
     from ..design.specification import hertz

@@ -13,6 +13,7 @@ from ..errors import InputError
 if TYPE_CHECKING:
     from ..design.design import Design
     from ..fixed.filter import FixedFilter
+    from ..fixed.saved import Hardware
 
 _BANDS = ("lowpass", "highpass", "bandpass", "bandstop")
 _KEYWORDS = (*_BANDS, "order", "stopband", "passband_db", "stopband_db", "match")
@@ -117,15 +118,15 @@ def design_from(args: argparse.Namespace) -> "Design":
     return getattr(families, args.family or "butterworth")(fs=args.fs, **given(args, _KEYWORDS))
 
 
-def loaded_from(args: argparse.Namespace) -> "FixedFilter":
+def loaded_from(args: argparse.Namespace) -> "tuple[FixedFilter, Hardware]":
     """The saved design that ``--load`` names, refusing filter flags that it would override."""
-    from ..fixed.saved import load
+    from ..fixed.saved import load_with_hardware
 
     refuse_beside("--load", args, _FLAGS)
-    fixed = load(args.load)
+    fixed, hardware = load_with_hardware(args.load)
     if args.fs not in (None, fixed.fs):
         raise InputError(f"{args.load} was designed for fs {fixed.fs:.10g} Hz; leave out --fs")
-    return fixed
+    return fixed, hardware
 
 
 def flag_words(args: argparse.Namespace, names: tuple[str, ...]) -> list[str]:

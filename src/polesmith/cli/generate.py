@@ -5,7 +5,7 @@ import json
 import shlex
 from typing import TYPE_CHECKING, Any
 
-from .core_flags import add_core_flags, core_from, core_words
+from .core_flags import add_core_flags, core_and_saved, core_words
 from .output import add_json_flag, print_json, table
 
 if TYPE_CHECKING:
@@ -38,17 +38,14 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..fixed.describe import accuracy_lines
-    from ..fixed.saved import load_with_hardware
     from ..hdl.export import export, export_paths
     from ..hdl.header import core_lines
     from ..hdl.names import default_name
 
     name = default_name(args.load) if args.name is None else args.name
     export_paths(args.out, name)
-    core = core_from(args)
-    active_low = args.reset_active_low or bool(
-        args.load and load_with_hardware(args.load)[1].reset_active_low
-    )
+    core, loaded = core_and_saved(args)
+    active_low = args.reset_active_low or bool(loaded and loaded.reset_active_low)
     words = ["polesmith", "generate", *core_words(args), *["--reset-active-low"] * active_low]
     command = shlex.join([*words, "--name", name])
     paths = export(core, args.out, name=name, reset_active_low=active_low, command=command)

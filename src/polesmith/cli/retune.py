@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     fixed = load(args.core)
     if not args.load:
         args.fs = args.fs or fixed.fs
-    writes = retune(fixed, loaded_from(args).design if args.load else design_from(args))
+    writes = retune(fixed, loaded_from(args)[0].design if args.load else design_from(args))
     names = [coefficient_name(*each) for each in fixed.graph.reloadable()]
     bits = word_bits(fixed.graph)
     rows = [

@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         if words := getattr(args, axis):
             options[axis] = _axis(axis, words)
     if args.load:
-        fixed = loaded_from(args)
+        fixed, _ = loaded_from(args)
         design = fixed.design
         kept: dict[str, Any] = {"target": fixed.target}
         if "input_bits" not in options:

@@ -86,6 +86,11 @@ def pole_radius(row: Sequence[float]) -> float:
     return max(map(abs, quadratic_roots(*row[3:])), default=0.0)
 
 
+def settling_samples(sos: Array) -> float:
+    """The time constant of the slowest pole, in samples."""
+    return 1 / (1 - max(map(pole_radius, sos)))
+
+
 def _cut_costs(before: Array, total: Array) -> Array:
     """Noise power that each cut lets through: (peak gain before it × peak gain after it)²."""
     log = before.max(axis=-1) + (total - before).max(axis=-1) - total.max()

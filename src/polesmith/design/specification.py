@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, positive_number
 
@@ -136,11 +136,11 @@ class Specification:
             (self.passbands, gain + self.passband_db),
             (self.stopbands, -gain - self.stopband_db),
         )
-        # An edge that went to cycles a sample and back may be a last place outside its band.
-        return min(
-            float(
-                slack[(at >= low * (1 - 4e-16)) & (at <= high * (1 + 4e-16))].min(initial=math.inf)
-            )
-            for bands, slack in limits
-            for low, high in bands
-        )
+        return min(float(slack[within(at, bands)].min(initial=math.inf)) for bands, slack in limits)
+
+
+def within(hz: NDArray[np.float64], bands: Bands) -> NDArray[np.bool_]:
+    """Which of these frequencies lie in any of `bands`."""
+    # An edge that went to cycles a sample and back may be a last place outside its band.
+    inside = [(hz >= low * (1 - 1e-15)) & (hz <= high * (1 + 1e-15)) for low, high in bands]
+    return np.any(inside, axis=0)

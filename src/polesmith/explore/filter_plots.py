@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from ..design.design import Design
 from ..design.response import quadratic_roots
+from ..design.sections import settling_samples
 from ..errors import InputError
 from ..fixed.filter import FixedFilter
 from ..fixed.target_response import decibels, target_response
 from ..hdl.core import Core
 from ..simulation.metrics import Floats
 from .drawing import BLUE, GREEN, GREY, ORANGE, RED, canvas, finish, legend
-from .probe import MAX_SAMPLES, probe, settling_samples
+from .probe import MAX_SAMPLES, probe
 
 Responder = Callable[[Floats], NDArray[np.complex128]]
 
@@ -96,7 +97,7 @@ def group_delay(fixed: FixedFilter | Core) -> Figure:
     """Group delay in samples, without the core's latency."""
     fixed = _filter(fixed)
     figure, view = canvas(5, 3.4), _view(fixed.design, close=True)
-    step = fixed.fs / settling_samples(fixed.design) * 1e-5
+    step = fixed.fs / settling_samples(fixed.design.sos) * 1e-5
 
     def samples(response: Responder, hz: Floats) -> Floats:
         turn = response(hz + step) * response(hz - step).conj()
@@ -151,7 +152,9 @@ def poles_and_zeros(fixed: FixedFilter | Core) -> Figure:
 def step_response(fixed: FixedFilter | Core) -> Figure:
     """The bit-true response to a step, and its error against the float design."""
     fixed = _filter(fixed)
-    length = min(int(7 * settling_samples(fixed.design)) + 4 * fixed.design.order + 8, MAX_SAMPLES)
+    length = min(
+        int(7 * settling_samples(fixed.design.sos)) + 4 * fixed.design.order + 8, MAX_SAMPLES
+    )
     unit = fixed.design.run(np.ones(length))
     limit = 2 ** (fixed.input_bits - 1)
     height = max(int(limit * min(0.5, 0.9 / np.abs(unit).max())), 1)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..design.design import Design
-from ..design.sections import pole_radius
+from ..design.sections import settling_samples
 from ..fixed.target_response import target_response
 from ..simulation.source import Block, to_integers
 
@@ -17,14 +17,9 @@ _PEAK = 0.9
 _NOISE = 0.01
 
 
-def settling_samples(design: Design) -> float:
-    """The time constant of the slowest pole, in samples."""
-    return 1 / (1 - max(map(pole_radius, design.sos)))
-
-
 def probe_length(design: Design) -> int:
     """Long enough for the slowest pole to settle many times over, up to `MAX_SAMPLES`."""
-    return min(max(int(_TIME_CONSTANTS * settling_samples(design)), _MIN_SAMPLES), MAX_SAMPLES)
+    return min(max(int(_TIME_CONSTANTS * settling_samples(design.sos)), _MIN_SAMPLES), MAX_SAMPLES)
 
 
 def probe_description(design: Design) -> str:

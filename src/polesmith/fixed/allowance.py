@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..design.design import Design
+from ..design.specification import within
 from ..errors import InputError
 from .analysis import sine_error_power, sine_snr_db
 from .coefficient_error import coefficient_error_bound
@@ -66,8 +66,8 @@ class Allowance:
         low, high = np.zeros_like(hz), np.full_like(hz, np.inf)
         if mask is not None:
             owed = self.target.margin_owed_db() + 1e-9
-            low[_within(hz, mask.passbands)] = 10 ** ((owed - mask.passband_db) / 20)
-            high[_within(hz, mask.stopbands)] = 10 ** ((-owed - mask.stopband_db) / 20)
+            low[within(hz, mask.passbands)] = 10 ** ((owed - mask.passband_db) / 20)
+            high[within(hz, mask.stopbands)] = 10 ** ((-owed - mask.stopband_db) / 20)
         return low, high
 
     def _spare_peak(self) -> float:
@@ -110,8 +110,3 @@ class Allowance:
             return Budget(peak=0.98 * (0.5 - min(float(dc_error), _DC_LSB)))
         used = min(self.overshoot(ratios, response), 1.0)
         return Budget(self._spare.peak * (1 - used / 2), self._spare.power * (1 - used**2 / 2))
-
-
-def _within(hz: Array, bands: Sequence[tuple[float, float]]) -> NDArray[np.bool_]:
-    edges = [(hz >= low * (1 - 1e-15)) & (hz <= high * (1 + 1e-15)) for low, high in bands]
-    return np.any(edges, axis=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..design.sections import pole_radius
+from ..design.sections import settling_samples
 from .core import Core
 from .header import comment
 from .verilog import ports
@@ -71,6 +71,6 @@ def _stimulus(core: Core) -> Iterator[tuple[int, int, int]]:
         )
         yield int(channel), int(random.randint(low // 2, high // 2, dtype=np.int64)), 1
     yield from ((0, low if y < 0 else high, 1) for y in fixed.run(impulse)[::-1])
-    settling = 4 / (1 - max(map(pole_radius, fixed.design.sos)))
+    settling = 4 * settling_samples(fixed.design.sos)
     held = int(min(max(settling, 16), _MOST_HELD_CLOCKS / core.clocks_per_sample))
     yield from ((0, sample, count) for sample, count in ((low, held), (0, held // 4)))
