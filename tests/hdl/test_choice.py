@@ -1,9 +1,12 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
 from reference import noise
 
 import polesmith as ps
+from polesmith.hdl.scheduling import pipeline
 
 FS = 48e3
 FIXED = ps.quantize(ps.butterworth(lowpass=4800, order=4, fs=FS))
@@ -13,6 +16,15 @@ def test_the_clock_picks_the_cheapest_schedule_that_keeps_up():
     cores = [ps.Core(FIXED, clock=clocks * FS) for clocks in (1, 1.99, 2, 3, 5, 1000)]
     assert [core.schedule for core in cores] == ["parallel"] * 2 + ["folded"] * 2 + ["serial"] * 2
     assert [core.multiplier_count for core in cores] == [5, 5, 3, 2, 1, 1]
+
+
+@pytest.mark.parametrize(("target", "lowerings"), [("ecp5", 1), ("xilinx", 2)])
+def test_the_candidates_share_a_lowering_that_is_the_same(monkeypatch, target, lowerings):
+    fixed = ps.quantize(FIXED.design, target=target)
+    alone = ps.to_verilog(ps.Core(fixed, clock=3 * FS, schedule="folded"))
+    monkeypatch.setattr(pipeline, "lower", Mock(wraps=pipeline.lower))
+    assert ps.to_verilog(ps.Core(fixed, clock=3 * FS)) == alone
+    assert pipeline.lower.call_count == lowerings
 
 
 def test_many_channels_get_the_engine_once_it_keeps_up():

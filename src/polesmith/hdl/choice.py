@@ -9,7 +9,7 @@ from .aligner import Aligned
 from .datapath import Datapath
 from .microcoded.datapath import MicrocodedDatapath
 from .pipelined import PipelinedDatapath
-from .scheduling.operations import REGISTER_NS
+from .scheduling.operations import REGISTER_NS, Dataflow
 from .scheduling.pipeline import Pipeline, clocks_available
 
 
@@ -23,6 +23,7 @@ class Chooser:
     clock: float | None
     backpressure: bool
     _pipelines: dict[str, Pipeline] = field(default_factory=dict, init=False)
+    _lowered: dict[tuple[bool, bool], Dataflow] = field(default_factory=dict, init=False)
 
     def datapath(self, schedule: str | None) -> Datapath:
         """That of `schedule`. With None, the cheapest that keeps up, or with no clock parallel."""
@@ -50,7 +51,9 @@ class Chooser:
 
     def _pipeline(self, kind: str) -> Pipeline:
         if kind not in self._pipelines:
-            self._pipelines[kind] = Pipeline(self.fixed, kind, self.channels, self.dsp, self.clock)
+            self._pipelines[kind] = Pipeline(
+                self.fixed, kind, self.channels, self.dsp, self.clock, self._lowered
+            )
         return self._pipelines[kind]
 
     def _built(self, schedule: str) -> Datapath:

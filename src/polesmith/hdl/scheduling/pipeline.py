@@ -1,6 +1,6 @@
 """Everything about a pipelined datapath that can be worked out without building it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...fixed.filter import FixedFilter
@@ -20,7 +20,8 @@ _LUTS_A_CHANNEL_STATE_BIT = 3
 class Pipeline:
     """The schedule and registers of one datapath. `kind` is "parallel", "serial" or "folded".
 
-    Folded needs the `clock`, in Hz. Without `dsp`, products are made of adders.
+    Folded needs the `clock`, in Hz. Without `dsp`, products are made of adders. Pipelines of one
+    filter that are given the same `lowered` lower it only once where their kinds allow.
     """
 
     fixed: FixedFilter
@@ -28,6 +29,7 @@ class Pipeline:
     channels: int
     dsp: bool
     clock: float | None = None
+    lowered: dict[tuple[bool, bool], Dataflow] = field(default_factory=dict, compare=False)
 
     @property
     def channel_bits(self) -> int:
@@ -45,13 +47,17 @@ class Pipeline:
 
     @cached_property
     def dataflow(self) -> Dataflow:
-        return lower(
-            self.fixed.graph,
-            self.fixed.target,
-            shift_and_add=self.kind == "parallel" and not self.dsp,
-            newest_last=self.fixed.optimize == "latency",
-            post_adders=self.fills_dsp_blocks,
-        )
+        shift_and_add = self.kind == "parallel" and not self.dsp
+        style = shift_and_add, self.fills_dsp_blocks
+        if style not in self.lowered:
+            self.lowered[style] = lower(
+                self.fixed.graph,
+                self.fixed.target,
+                shift_and_add=shift_and_add,
+                newest_last=self.fixed.optimize == "latency",
+                post_adders=self.fills_dsp_blocks,
+            )
+        return self.lowered[style]
 
     @cached_property
     def possible_schedule(self) -> Schedule | None:
