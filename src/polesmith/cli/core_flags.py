@@ -15,6 +15,7 @@ from ..choices import (
     STRUCTURES,
 )
 from ..errors import InputError
+from ..stream_options import STREAM_OPTIONS, StreamOptions
 from ..targets import TARGETS
 from .filter_flags import (
     add_filter_flags,
@@ -26,7 +27,7 @@ from .filter_flags import (
     loaded_from,
     refuse_beside,
 )
-from .stream_flags import STREAM_FLAGS, add_stream_flags, stream_words
+from .stream_flags import add_stream_flags, stream_words
 
 if TYPE_CHECKING:
     from ..fixed.saved import Hardware
@@ -150,10 +151,9 @@ def core_and_saved(args: argparse.Namespace) -> "tuple[Core, Hardware | None]":
     """`core_from`, and with ``--load`` the hardware options that the file holds."""
     from ..fixed.quantize import quantize
     from ..hdl.core import Core, check_hardware
-    from ..hdl.streams import StreamOptions
 
     hardware = given(args, _HARDWARE)
-    streams = given(args, STREAM_FLAGS)
+    streams = given(args, STREAM_OPTIONS)
     if args.no_clock and args.clock:
         raise InputError("--clock and --no-clock contradict each other; give one of them")
     if args.load:
@@ -161,7 +161,7 @@ def core_and_saved(args: argparse.Namespace) -> "tuple[Core, Hardware | None]":
         fixed, saved = loaded_from(args)
         if args.reloadable and not fixed.reloadable:
             raise InputError("--load gives the whole filter; leave out --reloadable")
-        kept = {name: getattr(saved, name) for name in (*_HARDWARE, *STREAM_FLAGS)}
+        kept = saved.core_options()
         if args.clock:
             kept["schedule"] = None
         if args.no_clock:

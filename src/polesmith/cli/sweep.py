@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from ..choices import ROUNDINGS, SCHEDULES, STRUCTURES
 from ..errors import InputError
+from ..stream_options import STREAM_OPTIONS
 from .core_flags import add_device_flags, add_optimize_flag, add_range_flags, add_reload_flags
 from .destinations import check_destinations
 from .filter_flags import add_filter_flags, design_from, loaded_from
 from .input_flags import add_input_flags, input_from
 from .output import add_json_flag, print_json, table
-from .stream_flags import STREAM_FLAGS, add_stream_flags
+from .stream_flags import add_stream_flags
 
 if TYPE_CHECKING:
     from ..sweeps.result import Sweep
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _LENGTHS = ("input_bits", "output_bits", "coefficient_bits", "state_bits")
 _NAMES = ("structure", "rounding", "schedule")
 _SHARED = (
-    *STREAM_FLAGS,
+    *STREAM_OPTIONS,
     "headroom",
     "lanes",
     "overflow",

@@ -13,6 +13,7 @@ from ..choices import OPTIMIZATIONS, OVERFLOWS, ROUNDINGS
 from ..design.design import Design
 from ..errors import InputError, one_of, whole_number
 from ..files import PathLike
+from ..stream_options import STREAM_OPTIONS, StreamOptions
 from ..targets import TARGETS
 from ..version import __version__
 from .analysis.guarantees import Breach
@@ -47,13 +48,23 @@ class Hardware(NamedTuple):
     multipliers: str
     clock: float | None
     reset_active_low: bool
-    backpressure: bool = True
-    input_encoding: str = "signed"
-    output_encoding: str = "signed"
-    pad_bytes: bool = False
-    tlast: bool = False
-    tuser_bits: int = 0
-    bus: str | None = None
+    streams: StreamOptions
+    bus: str | None
+
+    def core_options(self) -> dict[str, Any]:
+        """Those that `Core` takes, by its names for them."""
+        names = ("schedule", "channels", "multipliers", "clock")
+        return {name: getattr(self, name) for name in names} | asdict(self.streams)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.core_options() | {"reset_active_low": self.reset_active_low, "bus": self.bus}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Hardware":
+        """Format 1 has no stream options and no bus, and gets the defaults."""
+        rest: dict[str, Any] = {"bus": None} | fields
+        streams = {name: rest.pop(name) for name in STREAM_OPTIONS if name in rest}
+        return cls(**rest, streams=StreamOptions(**streams))
 
 
 def to_json(fixed: FixedFilter, hardware: Hardware, latency: int, clocks_per_sample: int) -> str:
@@ -75,7 +86,7 @@ def to_json(fixed: FixedFilter, hardware: Hardware, latency: int, clocks_per_sam
         "coverage": fixed.coverage and asdict(fixed.coverage),
         "placement": asdict(fixed.topology.placement),
         "broken": [breach._asdict() for breach in fixed.broken],
-        "hardware": hardware._asdict(),
+        "hardware": hardware.to_dict(),
         "sections": [
             {
                 **_structure_fields(fixed, index),
@@ -136,7 +147,7 @@ def load_with_hardware(path: PathLike) -> tuple[FixedFilter, Hardware]:
             raise InputError("its contents do not match its checksum")
         if version == 1:
             fields = _from_format_1(fields)
-        return _filter(fields), Hardware(**fields["hardware"])
+        return _filter(fields), Hardware.from_dict(fields["hardware"])
     except KeyError as error:
         problem = f"the field {error} is missing"
     except InputError as error:

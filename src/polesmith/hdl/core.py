@@ -9,13 +9,14 @@ from ..design.specification import hertz
 from ..errors import InputError, one_of, positive_number, whole_number
 from ..fixed.filter import FixedFilter
 from ..fixed.options import MAX_LANES
+from ..stream_options import StreamOptions
 from . import fifo, sideband
 from .blocks import Block, Heading
 from .choice import Chooser
 from .coefficient_bank import write_layout
 from .datapath import Datapath
 from .fmax import check_clock
-from .streams import SampleFormat, StreamOptions, payload_fields
+from .streams import SampleFormat, payload_fields, payload_layout
 
 MAX_CHANNELS = 256
 
@@ -76,12 +77,12 @@ class Core(wiring.Component):
         channels: int = 1,
         multipliers: str = "dsp",
         clock: float | None = None,
-        backpressure: bool = True,
-        input_encoding: str = "signed",
-        output_encoding: str = "signed",
-        pad_bytes: bool = False,
-        tlast: bool = False,
-        tuser_bits: int = 0,
+        backpressure: bool = StreamOptions.backpressure,
+        input_encoding: str = StreamOptions.input_encoding,
+        output_encoding: str = StreamOptions.output_encoding,
+        pad_bytes: bool = StreamOptions.pad_bytes,
+        tlast: bool = StreamOptions.tlast,
+        tuser_bits: int = StreamOptions.tuser_bits,
     ) -> None:
         if not isinstance(fixed, FixedFilter):
             raise InputError(
@@ -101,7 +102,7 @@ class Core(wiring.Component):
         check_clock(self._datapath, self._clock)
 
         def samples(format: SampleFormat) -> stream.Signature:
-            payload = streams.payload(format.layout, self._datapath.channel_bits)
+            payload = payload_layout(format.layout, self._datapath.channel_bits, streams.sideband)
             return stream.Signature(payload, always_ready=not backpressure)
 
         members = {

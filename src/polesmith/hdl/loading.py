@@ -12,6 +12,4 @@ def load_core(path: PathLike) -> Core:
     The reset's polarity and the bus are no part of a `Core`: give them to `export`.
     """
     fixed, hardware = load_with_hardware(path)
-    options = hardware._asdict()
-    del options["reset_active_low"], options["bus"]
-    return Core(fixed, **options)
+    return Core(fixed, **hardware.core_options())

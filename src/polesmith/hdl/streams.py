@@ -1,16 +1,11 @@
 """How samples are written on a core's two streams, and what travels beside them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from amaranth.hdl import Cat, Shape, ShapeLike, Value
 from amaranth.lib import data
 
-from ..choices import ENCODINGS
-from ..errors import one_of, whole_number
 from . import arithmetic
-
-MAX_USER_BITS = 64
 
 
 @dataclass(frozen=True)
@@ -67,38 +62,11 @@ class SampleFormat:
         return f"{self.bits} bits, {encoding}{padding}"
 
 
-@dataclass(frozen=True)
-class StreamOptions:
-    """The options of `Core` that shape its streams, checked. None changes the arithmetic."""
-
-    backpressure: bool = True
-    input_encoding: str = "signed"
-    output_encoding: str = "signed"
-    pad_bytes: bool = False
-    tlast: bool = False
-    tuser_bits: int = 0
-
-    def __post_init__(self) -> None:
-        one_of("input-encoding", self.input_encoding, ENCODINGS)
-        one_of("output-encoding", self.output_encoding, ENCODINGS)
-        checked: dict[str, Any] = {
-            name: bool(getattr(self, name)) for name in ("backpressure", "pad_bytes", "tlast")
-        }
-        checked["tuser_bits"] = whole_number("tuser-bits", self.tuser_bits, 0, MAX_USER_BITS)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def sideband(self) -> dict[str, int]:
-        """The width of each field that is only carried from the input to the output."""
-        widths = {"last": int(self.tlast), "user": self.tuser_bits}
-        return {name: width for name, width in widths.items() if width}
-
-    def payload(self, samples: ShapeLike, channel_bits: int) -> ShapeLike:
-        """The samples alone, or a struct if anything travels with them."""
-        beside = {"channel": channel_bits} if channel_bits else {}
-        beside |= self.sideband
-        return data.StructLayout({"data": samples, **beside}) if beside else samples
+def payload_layout(samples: ShapeLike, channel_bits: int, sideband: dict[str, int]) -> ShapeLike:
+    """The samples alone, or a struct if anything travels with them."""
+    beside = {"channel": channel_bits} if channel_bits else {}
+    beside |= sideband
+    return data.StructLayout({"data": samples, **beside}) if beside else samples
 
 
 def payload_fields(payload: Value | data.View) -> dict[str, Value]:

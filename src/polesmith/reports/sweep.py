@@ -15,8 +15,8 @@ from ..fixed.options import Options
 from ..fixed.sizing.covered_designs import covered
 from ..hdl.core import check_hardware
 from ..hdl.export.files import saved_design
-from ..hdl.streams import StreamOptions
 from ..io.source import Source
+from ..stream_options import StreamOptions
 from ..sweeps import journal
 from ..sweeps.evaluation import Settings
 from ..sweeps.grid import grid
@@ -57,12 +57,12 @@ def sweep(
     channels: int = 1,
     multipliers: str = "dsp",
     clock: float | None = None,
-    backpressure: bool = True,
-    input_encoding: str = "signed",
-    output_encoding: str = "signed",
-    pad_bytes: bool = False,
-    tlast: bool = False,
-    tuser_bits: int = 0,
+    backpressure: bool = StreamOptions.backpressure,
+    input_encoding: str = StreamOptions.input_encoding,
+    output_encoding: str = StreamOptions.output_encoding,
+    pad_bytes: bool = StreamOptions.pad_bytes,
+    tlast: bool = StreamOptions.tlast,
+    tuser_bits: int = StreamOptions.tuser_bits,
     samples: ArrayLike | Source | None = None,
     snr: float | None = None,
     response_error: float | None = None,

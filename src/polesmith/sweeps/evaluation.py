@@ -15,9 +15,9 @@ from ..fixed.options import Options
 from ..fixed.sizing.structure_choice import size
 from ..hdl.core import Core
 from ..hdl.fmax import clock_unchecked
-from ..hdl.streams import StreamOptions
 from ..io.source import Block, to_integers
 from ..simulation.metrics import ErrorMeter, ErrorMetrics, Floats
+from ..stream_options import StreamOptions
 from ..synthesis.estimate import estimate
 from ..synthesis.synthesize import synthesize
 from ..version import __version__

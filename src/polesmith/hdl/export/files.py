@@ -1,6 +1,5 @@
 """Writing a core's files."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 from ...choices import LANGUAGES
@@ -70,7 +69,7 @@ def saved_design(core: Core, reset_active_low: bool = False, bus: str | None = N
         core.multipliers,
         core.clock,
         reset_active_low,
-        bus=bus,
-        **asdict(core.streams),
+        core.streams,
+        bus,
     )
     return to_json(core.fixed, hardware, core.latency, core.clocks_per_sample)
