@@ -31,6 +31,23 @@ def test_a_long_run_keeps_its_spike_and_its_noise_level():
     assert np.median(spectra.lines[0].get_ydata()) == pytest.approx(expected, abs=0.2)
 
 
+@pytest.mark.parametrize("place", [0, 1, 300, 2000, 2055, 4000, 4098])
+def test_an_impulse_has_the_same_spectrum_wherever_it_falls(place):
+    samples = np.zeros(4099, dtype=int)
+    samples[place] = 16384
+    levels = draw(samples).axes[-1].lines[0].get_ydata()
+    assert levels == pytest.approx(10 * np.log10(0.5**2 / 4099 / 0.5 / 24_000), abs=0.02)
+
+
+def test_the_end_of_the_run_does_not_fill_the_stopband():
+    samples = np.random.default_rng(1).integers(-8192, 8192, 4096)
+    samples[-20:] = 16384
+    entering, leaving = draw(samples).axes[-1].lines[:2]
+    hz, gain = entering.get_xdata(), leaving.get_ydata() - entering.get_ydata()
+    response = ps.butterworth(lowpass=4800, order=2, fs=48_000).response(hz)
+    assert gain[hz < 22_000] == pytest.approx(20 * np.log10(abs(response[hz < 22_000])), abs=0.5)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("samples", [[0], [5, 0, 0]])
 def test_tiny_runs_and_odd_text_are_drawn(samples):

@@ -1,5 +1,6 @@
 """A picture of a simulation, drawn from a summary whose size does not depend on its length."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,8 +21,8 @@ _BUCKETS = 2000
 _SEGMENT = 8192
 # Steep skirts, so that a tone does not bury errors far below it.
 _KAISER_BETA = 20
-# So narrow a window must overlap itself this many times, or an impulse could fall between two.
-_OVERLAP = 4
+# So narrow a window must overlap itself this many times for every sample to count the same.
+_OVERLAP = 8
 # Stopbands fall without end, so the spectra stop this far under the noise of rounding the output.
 _FLOOR_DB, _HEADROOM_DB = 50, 10
 _TITLE_LETTERS = 120
@@ -45,12 +46,13 @@ class SimulationPlot:
         self._low = np.full((_BUCKETS, len(_STYLES)), np.inf)
         self._high = -self._low
 
-        segment = max(4, min(_SEGMENT, source.length // 4))
-        self._window = np.kaiser(segment, _KAISER_BETA)
-        # Leading zeros put the first samples, where an impulse is, in the middle of a window.
-        self._unused = np.zeros((segment // 2, len(_STYLES)))
-        self._power = np.zeros((segment // 2 + 1, len(_STYLES)))
-        self._segments = 0
+        self._hop = max(1, min(_SEGMENT, source.length // 4) // _OVERLAP)
+        self._window = np.kaiser(self._hop * _OVERLAP, _KAISER_BETA)
+        # The windows slide in from before the first sample, and out again past the last.
+        self._margin = len(self._window) - self._hop
+        self._unused = np.zeros((self._margin, len(_STYLES)))
+        self._power = np.zeros((len(self._window) // 2 + 1, len(_STYLES)))
+        self._models = fixed.stream(), fixed.design.stream(), fixed.quantized_design.stream()
 
     def add(self, samples: Block, output: Block, ideal: Floats, quantized: Floats) -> None:
         """Take in the next block."""
@@ -67,12 +69,29 @@ class SimulationPlot:
         self._high[used] = np.maximum(self._high[used], np.maximum.reduceat(signals, starts))
         self._seen += len(signals)
 
+        for model in self._models:
+            model.run(samples)
+        self._add_windows(signals)
+
+    def _add_windows(self, signals: Floats) -> None:
         self._unused = np.concatenate([self._unused, signals])
         while len(self._unused) >= (size := len(self._window)):
             spectrum = np.fft.rfft(self._unused[:size] * self._window[:, None], axis=0)
             self._power += np.abs(spectrum) ** 2
-            self._segments += 1
-            self._unused = self._unused[size // _OVERLAP :]
+            self._unused = self._unused[self._hop :]
+
+    @cached_property
+    def _density(self) -> Floats:
+        """One-sided, in LSB² per Hz, once the last block is in."""
+        # A signal that was cut off would splash over the stopband, so the models ring out.
+        silence = np.zeros(self._margin + -self._seen % self._hop, dtype=int)
+        output, ideal, quantized = (model.run(silence) for model in self._models)
+        tail = np.zeros((len(silence), len(_STYLES)))
+        tail[:, _OUTPUT] = output
+        tail[:, _TOTAL] = tail[:, _COEFFICIENTS] = (quantized - ideal) * self._fixed.output_scale
+        self._add_windows(tail)
+        weight = max(self._seen, 1) * np.sum(self._window**2) / self._hop
+        return np.asarray(2 * self._power / weight / self._fixed.fs)
 
     def figure(self, verdict: str) -> "Figure":
         """Draw the signals, the errors and their spectra, with `verdict` under the title."""
@@ -89,7 +108,7 @@ class SimulationPlot:
 
         full_scale = 2.0 ** (self._fixed.output_bits - 1)
         for axes, traces, unit, label in (
-            (signals, (_INPUT, _OUTPUT), full_scale, "fraction of full scale"),
+            (signals, (_INPUT, _OUTPUT), full_scale, "fraction of the\noutput's full scale"),
             (total, (_TOTAL,), 1.0, "core − float design\n(output LSB)"),
             (arithmetic, (_ARITHMETIC,), 1.0, "from arithmetic\n(output LSB)"),
             (coefficients, (_COEFFICIENTS,), 1.0, "from coefficients\n(output LSB)"),
@@ -102,9 +121,7 @@ class SimulationPlot:
         self._mark_bound(total)
 
         hz = np.fft.rfftfreq(len(self._window), 1 / self._fixed.fs)[1:]
-        # One-sided density, against the power of a full-scale sine.
-        reference = max(self._segments, 1) * np.sum(self._window**2) * self._fixed.fs
-        density = 4 * self._power[1:] / reference / full_scale**2
+        density = self._density[1:] / (full_scale**2 / 2)  # against a full-scale sine
         levels = 10 * np.log10(np.where(density > 0, density, np.nan))
         for trace, style in enumerate(_STYLES):
             spectra.plot(hz, levels[:, trace], linewidth=0.9, **style)
