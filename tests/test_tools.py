@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -53,6 +54,19 @@ def test_the_time_limit_also_ends_child_processes():
         with pytest.raises(ToolError, match="time limit"):
             run_tool(python(f"import subprocess; subprocess.run({python(hold)})"), timeout=2)
         with server.accept()[0] as connection:
+            connection.settimeout(30)
+            assert connection.recv(1) == b""
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_tool_and_its_children_end_with_a_script_that_is_killed(number):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(30)
+        hold = f"import socket; socket.create_connection({server.getsockname()}).recv(1)"
+        tool = python(f"import subprocess; subprocess.run({python(hold)})")
+        script = python(f"from polesmith.tools import run_tool; run_tool({tool}, timeout=60)")
+        with subprocess.Popen(script) as process, server.accept()[0] as connection:
+            process.send_signal(number)
             connection.settimeout(30)
             assert connection.recv(1) == b""
 

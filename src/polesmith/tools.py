@@ -8,8 +8,8 @@ import signal
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import ToolError
@@ -67,7 +67,8 @@ def run_tool(
     """Run `command` and return it finished, with both output streams together in ``.stdout``.
 
     Raises `ToolError` if it cannot start, outlasts `timeout` seconds or, with `check`, exits with
-    a failure. Neither a time-out nor Ctrl-C leaves any of its child processes running.
+    a failure. Neither a time-out nor Ctrl-C leaves any of its child processes running, and except
+    on Windows, nor does any other end of this process.
     """
     words = [os.fspath(word) for word in command]
     try:
@@ -85,7 +86,8 @@ def run_tool(
         raise ToolError(f"cannot run {words[0]}: {error.strerror}") from None
     with process:
         try:
-            output, _ = process.communicate(timeout=timeout)
+            with _tied_to_this_process(process):
+                output, _ = process.communicate(timeout=timeout)
         except BaseException as error:
             _kill_with_children(process)
             if isinstance(error, subprocess.TimeoutExpired):
@@ -150,6 +152,28 @@ def _check_not_cut_short(name: str, folder: Path) -> None:
                 f"{name} could not finish writing {path}: files are limited to {limit:,} bytes; "
                 "raise that limit (ulimit -f)"
             )
+
+
+@contextmanager
+def _tied_to_this_process(process: subprocess.Popen[str]) -> Iterator[None]:
+    """Have a shell kill the tool's process group if this process ends without unwinding.
+
+    That is how a script or a sweep's worker takes SIGTERM, and how anything takes SIGKILL. The
+    shell waits on a pipe, which the system closes then.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    with subprocess.Popen(
+        f"read line; kill -s KILL -- -{process.pid}",
+        shell=True,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as watcher:
+        yield
+        watcher.kill()  # an exception skips this, and closes the pipe instead
 
 
 def _kill_with_children(process: subprocess.Popen[str]) -> None:
