@@ -78,6 +78,14 @@ def test_cover_tells_saved_designs_from_coefficients(tmp_path):
         designs_from(args, files[:2])
 
 
+@pytest.mark.parametrize("flag", ["--bandstop 49 5{}", "--gain {}", "--coefficients {}.csv"])
+def test_a_flag_that_does_not_repeat_says_so(flag, recwarn):
+    last = parse(f"{flag.format(2)} {flag.format(2)}")
+    assert not recwarn
+    with pytest.warns(ps.PolesmithWarning, match=f"{flag.split()[0]} is given more than once"):
+        assert parse(f"{flag.format(1)} {flag.format(2)}") == last
+
+
 def test_words_hold_no_folders():
     args = parse("--fs 1e3 --coefficients /home/x/SOS.mat y/G.mat")
     assert filter_words(args) == ["--coefficients", "SOS.mat", "G.mat", "--fs", "1000"]

@@ -45,6 +45,19 @@ def test_exit_statuses(monkeypatch, capsys, raised, status, message):
     assert capsys.readouterr() == ("", message)
 
 
+def test_gains_may_be_negative_and_have_their_unit(capsys):
+    assert main([*DESIGN, "--gain", "-6dB", "--peak", "2k", "1", "-25e-1db"]) == 0
+    assert "Q 1, -2.5 dB; gain -6 dB" in capsys.readouterr().out
+
+
+def test_help_has_the_common_flags_first(capsys):
+    assert main(["generate", "--help"]) == 0
+    usage, _, text = capsys.readouterr().out.partition("\n\n")
+    assert usage == "usage: polesmith generate FILTER [options]"
+    flags = ["--lowpass", "--input-bits", "--clock", "--language", "--tlast", "--state-bits"]
+    assert sorted(flags, key=lambda flag: text.index(f"\n  {flag}")) == flags
+
+
 def test_help_shows_examples_without_importing_numpy():
     code = (
         "import sys; from polesmith.cli.main import main; "

@@ -110,3 +110,14 @@ def test_load_gives_the_widths_and_target_and_limit_cycles_can_be_ruled_out(swee
     assert (best.input_bits, best.output_bits, best.target) == (10, 12, "gowin")
     assert printed["best"] == printed["limit_cycle_free"] and printed["best"]["state_bits"] == 24
     assert printed["points"][0]["snr_db"] > 30 and "12-bit output" in printed["limit"]
+
+
+def test_load_keeps_the_ports_unless_a_flag_changes_them(sweep, capsys):
+    design = ps.cascade(ps.butterworth(lowpass=4000, order=1, fs=48_000), gain=12)
+    fixed = ps.quantize(design, input_bits=12, headroom=2, lanes=2, optimize="latency")
+    ps.save(ps.Core(fixed, input_encoding="offset-binary", tlast=True, pad_bytes=True), "lp.json")
+    assert main(["sweep", "--load", "lp.json", "--no-tlast", "--workers", "1"]) == 0
+    assert "with 2 bits of headroom; 2 lanes" in capsys.readouterr().out
+    best = ps.load_core("sweep/best.json")
+    assert best.fixed == fixed and best.streams.input_encoding == "offset-binary"
+    assert best.streams.pad_bytes and not best.streams.tlast

@@ -70,6 +70,10 @@ def test_a_linkwitz_riley_crossover_adds_up_flat(order):
         (ps.cascade, "one or more"),
         (lambda: ps.cascade(ps.notch(50, 9, fs=FS), ps.notch(50, 9, fs=1e3)), "one sample rate"),
         (lambda: ps.cascade(ps.notch(50, 9, fs=FS), gain=np.inf), "gain is inf"),
+        (
+            lambda: ps.cascade(ps.cascade(ps.bessel(lowpass=9, order=1, fs=FS), gain=300), gain=1),
+            "total gain is 301",
+        ),
         (lambda: ps.cascade(*[ps.notch(50, 9, fs=FS)] * 33), "limit is 32"),
         (lambda: ps.linkwitz_riley(lowpass=100, order=3, fs=FS), "even order"),
         (lambda: ps.linkwitz_riley(lowpass=100, stopband=900, fs=FS), "no rule for a stopband"),

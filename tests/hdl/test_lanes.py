@@ -97,3 +97,17 @@ def test_a_slow_clock_is_told_the_lanes_that_would_do():
     with pytest.raises(ps.InputError, match="give --lanes 8 "):
         ps.Core(ps.quantize(DESIGN), clock=100e6)
     assert ps.Core(ps.quantize(DESIGN, lanes=8), clock=100e6).schedule == "parallel"
+
+
+@pytest.mark.parametrize(
+    ("order", "options", "advice"),
+    [
+        (2, {}, "give --lanes 50 to take 50 samples a clock; or else"),
+        (2, {"reloadable": True}, "a clock, with fixed coefficients; or else"),
+        (12, {}, "a clock, and split the filter"),
+    ],
+)
+def test_the_lanes_that_would_do_come_with_what_else_must_change(order, options, advice):
+    fixed = ps.quantize(ps.butterworth(lowpass=10, order=order, fs=50), input_bits=8, **options)
+    with pytest.raises(ps.InputError, match=advice):
+        ps.Core(fixed, clock=1)

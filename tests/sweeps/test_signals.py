@@ -25,6 +25,12 @@ def test_the_signal_drives_any_filter_hard_without_saturating_it(design):
     assert np.sqrt(np.mean(y**2)) > 0.35  # a full-scale sine has 0.71
 
 
+@pytest.mark.parametrize(("headroom", "peak"), [(0, 0.1125), (2, 0.45), (5, 0.9)])
+def test_the_signal_uses_the_headroom(headroom, peak):
+    x = standard_signal(ps.from_ba([4.0], [1, -0.5], fs=1), 16, headroom)  # a gain of 8 at DC
+    assert np.abs(x).max() / 32768 == pytest.approx(peak, rel=0.02)
+
+
 def test_a_long_signal_is_used_whole_up_to_the_limit(monkeypatch):
     samples = np.random.default_rng(0).integers(-(2**19), 2**19, (100_000, 2))
     assert np.array_equal(user_signal(samples, 20).samples, samples)

@@ -241,6 +241,8 @@ def test_a_folder_takes_one_sweep_at_a_time(sweep, tmp_path):
         ({"synth": "some"}, "synth"),
         ({"workers": 2}, "its own workers"),
         ({"clock": 1000}, "too slow"),
+        ({"lanes": 2, "structure": ["auto", "df1"]}, "one sample at a time"),
+        ({"lanes": 2, "schedule": "serial"}, "shares multipliers"),
     ],
 )
 def test_bad_requests_write_nothing(sweep, tmp_path, options, message):

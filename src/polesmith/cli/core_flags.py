@@ -18,7 +18,9 @@ from ..errors import InputError
 from ..stream_options import STREAM_OPTIONS, StreamOptions
 from ..targets import TARGETS
 from .filter_flags import (
+    Once,
     add_filter_flags,
+    decibels,
     designs_from,
     filter_words,
     flag_words,
@@ -51,30 +53,29 @@ _WORDS = (
     "cutoff_range",
 )
 _HARDWARE = ("schedule", "clock", "channels", "multipliers")
+_BITS: dict[str, Any] = {"type": int, "metavar": "N"}
 
 
 def add_core_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the filter, word, goal, hardware and reloading flags."""
+    """Add the flags that most cores need. A command's own come next, and then `add_finer_flags`."""
     add_filter_flags(parser)
-    add = parser.add_argument_group("words (sized automatically unless given)").add_argument
-    bits: dict[str, Any] = {"type": int, "metavar": "N"}
-    add("--input-bits", **bits, help="4 to 32 (default: 16)")
-    add("--output-bits", **bits, help="4 to 32 (default: as the input)")
-    add("--coefficient-bits", **bits, help="2 to 64")
-    add("--state-bits", **bits, help="4 to 64")
-    add("--rounding", choices=ROUNDINGS, metavar="MODE", help=", ".join(ROUNDINGS))
-    add("--structure", choices=("auto", *STRUCTURES), help="default: auto")
-    add_optimize_flag(add)
-    add_range_flags(add)
+    add = parser.add_argument_group("core").add_argument
+    add("--input-bits", **_BITS, help="4 to 32 (default: 16)")
+    add("--output-bits", **_BITS, help="4 to 32 (default: as the input)")
+    add_use_flags(add)
+
+
+def add_finer_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the rest of a core's flags: ports, accuracy, reloading and choices by hand."""
+    add_stream_flags(parser)
 
     add = parser.add_argument_group(
         "accuracy (default: every sample within 1 LSB of the float design)"
     ).add_argument
-    decibels: dict[str, Any] = {"type": float, "metavar": "DB"}
-    add("--snr", **decibels, help="against the float design, for a full-scale sine")
+    level: dict[str, Any] = {"type": decibels, "metavar": "DB"}
     add(
         "--response-error",
-        **decibels,
+        **level,
         help="a leaner core that keeps only its passband gain this close, such as 0.01",
     )
     add(
@@ -83,25 +84,45 @@ def add_core_flags(parser: argparse.ArgumentParser) -> None:
         metavar="LSB",
         help="another bound against the float design, for any input",
     )
+    add("--snr", **level, help="against the float design, for a full-scale sine")
 
-    add = parser.add_argument_group("hardware").add_argument
+    add = parser.add_argument_group("reloading").add_argument
+    add_reload_flags(add)
+    add(
+        "--cover",
+        action=Once,
+        nargs="+",
+        metavar="FILE",
+        help="saved designs or coefficient files to size for",
+    )
+
+    add = parser.add_argument_group("choosing by hand (automatic unless given)").add_argument
     add(
         "--schedule",
         choices=SCHEDULES,
         help="default: parallel, or the cheapest that --clock allows",
     )
-    add_device_flags(add)
+    structures = ("auto", *STRUCTURES)
+    add("--structure", choices=structures, metavar="NAME", help=", ".join(structures))
+    add("--coefficient-bits", **_BITS, help="2 to 64")
+    add("--state-bits", **_BITS, help="4 to 64")
+    add("--rounding", choices=ROUNDINGS, metavar="MODE", help=", ".join(ROUNDINGS))
+    add_arithmetic_flags(add)
     add("--no-clock", action="store_true", help="with --load: forget the clock that was saved")
 
-    add_stream_flags(parser)
 
-    add = parser.add_argument_group("reloading").add_argument
-    add_reload_flags(add)
-    add("--cover", nargs="+", metavar="FILE", help="saved designs or coefficient files to size for")
-
-
-def add_optimize_flag(add: Any) -> None:
-    """Add ``--optimize`` through a group's `add_argument`."""
+def add_use_flags(add: Any) -> None:
+    """Add the flags that say where the core will work, through a group's `add_argument`."""
+    add(
+        "--headroom",
+        type=int,
+        metavar="BITS",
+        help="for a filter with gain: the output's full scale is 2^BITS times the input's",
+    )
+    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
+    add("--channels", type=int, metavar="N", help="1 to 256, on one datapath (default: 1)")
+    add("--lanes", type=int, metavar="N", help="1 to 64 samples a clock, for fs above the clock")
+    add("--target", choices=TARGETS, help="the FPGA family (default: ecp5)")
     add(
         "--optimize",
         choices=OPTIMIZATIONS,
@@ -109,25 +130,11 @@ def add_optimize_flag(add: Any) -> None:
     )
 
 
-def add_range_flags(add: Any) -> None:
-    """Add ``--headroom``, ``--overflow`` and ``--scaling`` through a group's `add_argument`."""
-    add(
-        "--headroom",
-        type=int,
-        metavar="BITS",
-        help="for a filter with gain: the output's full scale is 2^BITS times the input's",
-    )
+def add_arithmetic_flags(add: Any) -> None:
+    """Add ``--multipliers``, ``--overflow`` and ``--scaling`` through a group's `add_argument`."""
+    add("--multipliers", choices=MULTIPLIERS, help="DSP blocks or shift-and-add (default: dsp)")
     add("--overflow", choices=OVERFLOWS, help="default: saturate")
     add("--scaling", choices=SCALINGS, help="default: l1, under which no inner word overflows")
-
-
-def add_device_flags(add: Any) -> None:
-    """Add the hardware flags but ``--schedule`` through a group's `add_argument`."""
-    add("--clock", type=frequency, metavar="HZ", help="the clock that the core must keep up at")
-    add("--lanes", type=int, metavar="N", help="1 to 64 samples a clock, for fs above the clock")
-    add("--channels", type=int, metavar="N", help="1 to 256, on one datapath (default: 1)")
-    add("--multipliers", choices=MULTIPLIERS, help="DSP blocks or shift-and-add (default: dsp)")
-    add("--target", choices=TARGETS, help="default: ecp5")
 
 
 def add_reload_flags(add: Any) -> None:
@@ -140,6 +147,11 @@ def add_reload_flags(add: Any) -> None:
         metavar=("LO", "HI"),
         help="cutoffs to size the words for (default: an octave either side)",
     )
+
+
+def reloads(args: argparse.Namespace) -> bool:
+    """Whether the flags ask for a reloadable core."""
+    return bool(args.reloadable or args.cutoff_range or args.cover)
 
 
 def core_from(args: argparse.Namespace) -> "Core":
@@ -160,7 +172,7 @@ def core_and_saved(args: argparse.Namespace) -> "tuple[Core, Hardware | None]":
         refuse_beside("--load", args, (*_WORDS, "cover"))
         fixed, saved = loaded_from(args)
         if args.reloadable and not fixed.reloadable:
-            raise InputError("--load gives the whole filter; leave out --reloadable")
+            refuse_beside("--load", args, ("reloadable",))
         kept = saved.core_options()
         if args.clock:
             kept["schedule"] = None
@@ -172,7 +184,7 @@ def core_and_saved(args: argparse.Namespace) -> "tuple[Core, Hardware | None]":
             replace(fixed, **given(args, ("target",))), **(kept | hardware | streams)
         ), saved
     design, *cover = designs_from(args, args.cover or ())
-    check_hardware(design.fs, **hardware, **given(args, ("lanes",)))
+    check_hardware(design, **hardware, **given(args, ("lanes",)), reloadable=reloads(args))
     StreamOptions(**streams)
     options = given(args, (*_WORDS, "target"))
     fixed = quantize(design, reloadable=args.reloadable, cover=cover, **options)

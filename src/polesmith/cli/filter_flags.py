@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..choices import FAMILIES, MATCHES, SIGNS
-from ..errors import InputError
+from ..errors import InputError, PolesmithWarning
 
 if TYPE_CHECKING:
     from ..design.design import Design
@@ -23,7 +24,7 @@ _KEYWORDS = (*_BANDS, "order", "stopband", "passband_db", "stopband_db", "match"
 _FLAGS = ("family", *_KEYWORDS, "coefficients", "signs", "fraction_bits", "gain")
 # Each flag that adds one section: its values, and its help.
 _BIQUADS = {
-    "notch": (("F", "Q"), "no gain at F, and F/Q wide at -3 dB"),
+    "notch": (("F", "Q"), "remove F, with a width of F/Q at -3 dB"),
     "peak": (("F", "Q", "DB"), "boost or cut around F"),
     "low_shelf": (("F", "Q", "DB"), "boost or cut below F"),
     "high_shelf": (("F", "Q", "DB"), "boost or cut above F"),
@@ -50,18 +51,44 @@ def frequency(text: str) -> float:
     return value
 
 
+def decibels(text: str) -> float:
+    """Read ``-3`` or ``-3dB``, for argparse."""
+    try:
+        return float(text.lower().strip().removesuffix("db"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number of dB; write one like 6, -2.5 or -2.5dB"
+        ) from None
+
+
+def _quality(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a Q; after the frequency, give a plain number such as 0.707 or 30"
+        ) from None
+
+
+class Once(argparse.Action):
+    """Keeps the last value, and says so: a user may expect this flag to repeat as a notch does."""
+
+    def __call__(self, parser: Any, args: Any, values: Any, option: str | None = None) -> None:
+        if getattr(args, self.dest) not in (None, values):
+            message = f"{option} is given more than once, and only the last counts"
+            warnings.warn(message, PolesmithWarning, stacklevel=1)
+        setattr(args, self.dest, values)
+
+
 class _AddBiquad(argparse.Action):
     """Appends (name, values) to one list for all the flags, so that their order is kept."""
 
     def __call__(self, parser: Any, args: Any, values: Any, option: str | None = None) -> None:
+        readers = (frequency, _quality, decibels)
         try:
-            numbers = [frequency(values[0]), *map(float, values[1:])]
+            numbers = [read(text) for read, text in zip(readers, values, strict=False)]
         except argparse.ArgumentTypeError as error:
             raise argparse.ArgumentError(self, str(error)) from None
-        except ValueError:
-            raise argparse.ArgumentError(
-                self, f"after the frequency, give plain numbers, not {' '.join(values[1:])!r}"
-            ) from None
         args.biquads = [*args.biquads, (self.const, numbers)]
 
 
@@ -71,25 +98,28 @@ def add_filter_flags(parser: argparse.ArgumentParser) -> None:
     one: dict[str, Any] = {"type": frequency, "metavar": "F"}
     two: dict[str, Any] = {"type": frequency, "metavar": ("LO", "HI"), "nargs": 2}
     add("--fs", **one, help="sample rate")
-    add("--lowpass", **one, help="pass below F")
-    add("--highpass", **one, help="pass above F")
-    add("--bandpass", **two, help="pass between LO and HI")
-    add("--bandstop", **two, help="pass below LO and above HI")
+    add("--lowpass", **one, action=Once, help="pass below F")
+    add("--highpass", **one, action=Once, help="pass above F")
+    add("--bandpass", **two, action=Once, help="pass between LO and HI")
+    add("--bandstop", **two, action=Once, help="pass below LO and above HI")
     add("--order", type=int, metavar="N", help="1 to 32; a band filter has twice as many poles")
+    add(
+        "--family",
+        choices=FAMILIES,
+        metavar="NAME",
+        help=f"{FAMILIES[0]} (default), {', '.join(FAMILIES[1:])}",
+    )
     add(
         "--stopband",
         **one,
         nargs="+",
         help="instead of --order: where the stopband begins (two edges for a band filter)",
     )
-    add("--passband-db", type=float, metavar="DB", help="most loss in the passband, or its ripple")
-    add("--stopband-db", type=float, metavar="DB", help="least loss in the stopband")
+    level: dict[str, Any] = {"type": decibels, "metavar": "DB"}
+    add("--passband-db", **level, help="most loss in the passband, or its ripple")
+    add("--stopband-db", **level, help="least loss in the stopband")
     add("--match", choices=MATCHES, help="the edge to meet exactly (default: passband)")
-    add(
-        "--family", choices=FAMILIES, metavar="NAME", help=f"{', '.join(FAMILIES)} (default: first)"
-    )
-
-    add("--gain", type=float, metavar="DB", help="of the whole filter (default: 0)")
+    add("--gain", **level, action=Once, help="of the whole filter (default: 0)")
 
     add = parser.add_argument_group(
         "notches and equalizer bands (repeatable; alone, or after any other filter)"
@@ -101,6 +131,7 @@ def add_filter_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a filter from a file").add_argument
     add(
         "--coefficients",
+        action=Once,
         nargs="+",
         metavar="FILE",
         help="a table, .mat, C header, JSON, YAML, TOML or equalizer settings; needs --fs",
@@ -126,7 +157,20 @@ def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 def refuse_beside(flag: str, args: argparse.Namespace, names: tuple[str, ...]) -> None:
     """Refuse any of the named flags, which `flag` would override."""
     if extra := given(args, names):
-        raise InputError(f"{flag} gives the whole filter; leave out {', '.join(map(_flag, extra))}")
+        raise _overridden(flag, extra)
+
+
+def _overridden(flag: str, names: Iterable[str]) -> InputError:
+    others = ", ".join(map(_flag, names))
+    if flag == "--load":
+        return InputError(
+            f"--load gives the whole filter and its arithmetic; leave out {others}, or state the "
+            "filter by its flags in place of --load"
+        )
+    return InputError(
+        f"{flag} gives the filter, to which only notches, equalizer bands and --gain can be added; "
+        f"leave out {others}"
+    )
 
 
 def design_from(args: argparse.Namespace) -> "Design":
@@ -209,7 +253,7 @@ def loaded_from(args: argparse.Namespace) -> "tuple[FixedFilter, Hardware]":
 
     refuse_beside("--load", args, _FLAGS)
     if args.biquads:
-        raise InputError(f"--load gives the whole filter; leave out {_flag(args.biquads[0][0])}")
+        raise _overridden("--load", [args.biquads[0][0]])
     fixed, hardware = load_with_hardware(args.load)
     if args.fs not in (None, fixed.fs):
         raise InputError(f"{args.load} was designed for fs {fixed.fs:.10g} Hz; leave out --fs")

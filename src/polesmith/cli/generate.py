@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..choices import BUSES, LANGUAGES
 from ..tools import command_line
-from .core_flags import add_core_flags, core_and_saved, core_words
+from .core_flags import add_core_flags, add_finer_flags, core_and_saved, core_words, reloads
 from .destinations import check_destinations
 from .output import add_json_flag, print_json, table
 
@@ -44,6 +44,7 @@ def add_parser(subparsers: Any) -> None:
     add = output.add_mutually_exclusive_group().add_argument
     add("--bus", choices=BUSES, help="for a reloadable core: s_axi_* in place of cfg_*, and NAME.h")
     add("--no-bus", action="store_true", help="cfg_*, even if --load's design has a bus")
+    add_finer_flags(parser)
     add_json_flag(parser)
     parser.set_defaults(run=run)
 
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     planned = export_paths(args.out, name, args.language, args.bus)
     check_destinations(planned, args, ("coefficients", "cover"))
     if not args.load:
-        check_bus(args.bus, bool(args.reloadable or args.cutoff_range or args.cover))
+        check_bus(args.bus, reloads(args))
     core, loaded = core_and_saved(args)
     saved_bus = loaded.bus if loaded else None
     bus = None if args.no_bus else args.bus or saved_bus

@@ -1,6 +1,7 @@
 """The ``polesmith`` command: its parser and entry point."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -29,6 +30,8 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
         super().__init__(**{**options, "allow_abbrev": False})
+        # Before Python 3.14, argparse takes -3dB and -1e-3 for flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message}\nSee `{self.prog} --help`.\n")
@@ -45,6 +48,9 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:
         import_module(f".{command}", __package__).add_parser(subparsers)
+        # argparse's own would list every flag, and fill the first screen.
+        added = subparsers.choices[command]
+        added.usage = added.usage or "%(prog)s FILTER [options]"
     return parser
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .core_flags import add_core_flags, core_from
+from .core_flags import add_core_flags, add_finer_flags, core_from
 from .destinations import check_destinations
 from .output import add_json_flag, print_json
 from .synth import add_device_flag
@@ -38,6 +38,7 @@ def add_parser(subparsers: Any) -> None:
     add("--name", help="of the file in that folder (default: iir_filter, or as --load's file)")
     add("--synth", action="store_true", help="add figures measured with Yosys and nextpnr")
     add_device_flag(add)
+    add_finer_flags(parser)
     add_json_flag(parser)
     parser.set_defaults(run=run)
 

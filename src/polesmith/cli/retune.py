@@ -31,6 +31,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "retune",
         help="list the writes that load another filter into a reloadable core",
+        usage="%(prog)s CORE.json FILTER [options]",
         description="Print the address and word of each write. Set cfg_last on the last one.",
         epilog=_EXAMPLES,
     )

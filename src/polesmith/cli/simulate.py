@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..choices import SIMULATORS, STIMULI
 from ..errors import InputError, PolesmithWarning
 from ..files import check_writable, replacing, same_file
-from .core_flags import add_core_flags, core_from
+from .core_flags import add_core_flags, add_finer_flags, core_from
 from .filter_flags import frequency
 from .input_flags import add_input_flags, input_from
 from .output import add_json_flag, print_json, table
@@ -89,6 +89,7 @@ def add_parser(subparsers: Any) -> None:
     add("--output", type=Path, metavar="FILE", help="write the core's samples: .wav, .csv or .npy")
     add("--vcd", type=Path, metavar="FILE", help="write the waveform")
     add("--plot", type=Path, metavar="FILE", help="draw signals and errors: .png, .svg or .pdf")
+    add_finer_flags(parser)
     add_json_flag(parser)
     parser.set_defaults(run=run)
 

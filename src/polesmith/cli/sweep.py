@@ -5,15 +5,16 @@ import math
 import re
 import sys
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..choices import ROUNDINGS, SCHEDULES, STRUCTURES
 from ..errors import InputError
 from ..stream_options import STREAM_OPTIONS
-from .core_flags import add_device_flags, add_optimize_flag, add_range_flags, add_reload_flags
+from .core_flags import add_arithmetic_flags, add_reload_flags, add_use_flags
 from .destinations import check_destinations
-from .filter_flags import add_filter_flags, design_from, loaded_from
+from .filter_flags import add_filter_flags, decibels, design_from, loaded_from
 from .input_flags import add_input_flags, input_from
 from .output import add_json_flag, print_json, table
 from .stream_flags import add_stream_flags
@@ -36,6 +37,8 @@ _SHARED = (
     "clock",
     "cutoff_range",
 )
+# What --load takes from a saved design, beside its sample widths and its ports.
+_KEPT = ("headroom", "lanes", "optimize", "target")
 _REQUIREMENTS = ("snr", "response_error", "max_dsp", "max_lut", "limit_cycles")
 _RANGE = re.compile(r"(\d{1,3})(?::(\d{1,3})(?::(\d{1,3}))?)?")
 _MOST_ROWS = 25  # of the front: one screen
@@ -72,16 +75,9 @@ def add_parser(subparsers: Any) -> None:
     for name, words in zip(_NAMES, (STRUCTURES, ROUNDINGS, SCHEDULES), strict=True):
         add(f"--{name}", **several, help=f"{', '.join(words)} (default: auto)")
 
-    add = parser.add_argument_group("the same for every point").add_argument
-    add_optimize_flag(add)
-    add_range_flags(add)
-    add_device_flags(add)
-    add_reload_flags(add)
-    add_stream_flags(parser)
-
     add = parser.add_argument_group("goals and budgets, which choose the best").add_argument
-    add("--snr", type=float, metavar="DB", help="at least this, measured on the sweep's signal")
-    add("--response-error", type=float, metavar="DB", help="at most this in the passband")
+    add("--snr", type=decibels, metavar="DB", help="at least this, measured on the sweep's signal")
+    add("--response-error", type=decibels, metavar="DB", help="at most this in the passband")
     add("--max-dsp", type=int, metavar="N", help="at most this many DSP blocks")
     add(
         "--max-lut", type=int, metavar="N", help="at most this many LUTs: estimated, unless --synth"
@@ -107,6 +103,12 @@ def add_parser(subparsers: Any) -> None:
     add("--restart", action="store_true", help="discard the finished points in that folder")
     add("--workers", type=int, metavar="N", help="processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+    add = parser.add_argument_group("the same for every point").add_argument
+    add_use_flags(add)
+    add_arithmetic_flags(add)
+    add_reload_flags(add)
+    add_stream_flags(parser)
     add_json_flag(parser)
     parser.set_defaults(run=run)
 
@@ -122,10 +124,9 @@ def run(args: argparse.Namespace) -> int:
 
     check_destinations(folder_paths(args.out), args)
     if args.load:
-        fixed, _ = loaded_from(args)
+        fixed, hardware = loaded_from(args)
         design = fixed.design
-        kept: dict[str, Any] = {"target": fixed.target, "headroom": fixed.headroom}
-        kept["lanes"] = fixed.lanes
+        kept = {name: getattr(fixed, name) for name in _KEPT} | asdict(hardware.streams)
         if "input_bits" not in options:
             kept |= {"input_bits": [fixed.input_bits], "output_bits": [fixed.output_bits]}
         options = kept | options

@@ -11,7 +11,7 @@ from ..errors import PolesmithWarning, positive_number, whole_number
 from ..synthesis.synthesize import DEFAULT_TIMEOUT, MAX_SEEDS, SynthesisResult, synthesize
 from ..targets import DEFAULT_TARGET, TARGETS
 from ..wording import counted
-from .core_flags import add_core_flags, core_from
+from .core_flags import add_core_flags, add_finer_flags, core_from
 from .output import add_json_flag, print_json, table
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         epilog=_EPILOG,
     )
     add_core_flags(parser)
-    group = parser.add_argument_group("Synthesis")
+    group = parser.add_argument_group("synthesis")
     add_device_flag(group.add_argument)
     group.add_argument(
         "--seeds",
@@ -57,6 +57,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="time limit for all the tools together (default: %(default)g)",
     )
     group.add_argument("--critical-path", action="store_true", help="show the slowest timed path")
+    add_finer_flags(parser)
     add_json_flag(parser)
     parser.set_defaults(run=run)
 

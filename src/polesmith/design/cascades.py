@@ -34,7 +34,8 @@ def cascade(*designs: Design, gain: float = 0.0) -> Design:
         return first
     if not others and first.recipe:
         # It keeps a cutoff that can be moved. A specification's mask holds only for a gain of 1.
-        return Design.from_recipe(replace(first.recipe, gain=first.recipe.gain + gain), first.fs)
+        total = number_between("the total gain", first.recipe.gain + gain, -MAX_DB, MAX_DB)
+        return Design.from_recipe(replace(first.recipe, gain=total), first.fs)
     rows = [row for design in designs for row in _own_rows(design)]
     parts = [design.description for design in designs]
     if gain:

@@ -117,7 +117,7 @@ class Design:
         if self.recipe is None or self.cutoff is None:
             raise InputError(
                 "a filter that is made of bands or came as coefficients has no cutoff to move; "
-                "give each design instead"
+                "give each design instead: as --cover to size a core, or on its own to retune one"
             )
         cutoff = positive_number("cutoff", edge_hz)
         edges = [edge * (cutoff / self.cutoff) for edge in self.recipe.edges]

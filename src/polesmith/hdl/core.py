@@ -5,9 +5,11 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..choices import MULTIPLIERS, SCHEDULES
+from ..design.design import Design
 from ..design.specification import hertz
 from ..errors import InputError, one_of, positive_number, whole_number
 from ..fixed.filter import FixedFilter
+from ..fixed.lanes.limits import check_size
 from ..fixed.options import MAX_LANES
 from ..stream_options import StreamOptions
 from . import fifo, sideband
@@ -89,7 +91,9 @@ class Core(wiring.Component):
                 f"a core is built from a quantized filter, not a {type(fixed).__name__}; "
                 "call quantize first"
             )
-        check_hardware(fixed.fs, schedule, channels, multipliers, clock, fixed.lanes)
+        check_hardware(
+            fixed.design, schedule, channels, multipliers, clock, fixed.lanes, fixed.reloadable
+        )
         self._clock = None if clock is None else float(clock)
         self._multipliers = multipliers
         self._streams = streams = StreamOptions(
@@ -293,12 +297,13 @@ class Core(wiring.Component):
 
 
 def check_hardware(
-    fs: float,
+    design: Design,
     schedule: str | None = None,
     channels: int = 1,
     multipliers: str = "dsp",
     clock: float | None = None,
     lanes: int = 1,
+    reloadable: bool = False,
 ) -> None:
     """Refuse what no core could do. Needs no quantized filter, so it can be asked first."""
     if schedule is not None:
@@ -312,8 +317,8 @@ def check_hardware(
             "the folded schedule takes the fewest multipliers that keep up, so it needs the "
             "clock rate; give --clock, as in --clock 90MHz"
         )
-    if clock is not None and positive_number("clock", clock) < fs * channels / lanes:
-        raise _too_slow(clock, fs, channels, lanes)
+    if clock is not None and positive_number("clock", clock) < design.fs * channels / lanes:
+        raise _too_slow(clock, design, channels, lanes, reloadable)
 
 
 def _check_beside_lanes(schedule: str | None, channels: int) -> None:
@@ -328,16 +333,34 @@ def _check_beside_lanes(schedule: str | None, channels: int) -> None:
         )
 
 
-def _too_slow(clock: float, fs: float, channels: int, lanes: int) -> InputError:
-    needed = fs * channels / lanes
-    problem = f"{channels} × {hertz(fs)} needs {hertz(needed)} even at one sample a clock"
+def _too_slow(
+    clock: float, design: Design, channels: int, lanes: int, reloadable: bool
+) -> InputError:
+    fs, needed = design.fs, hertz(design.fs * channels / lanes)
     if lanes > 1:
-        problem = f"{hertz(fs)} on {lanes} lanes needs {hertz(needed)}"
+        problem = f"{hertz(fs)} on {lanes} lanes needs {needed}"
+    elif channels > 1:
+        problem = f"{channels} × {hertz(fs)} needs {needed} even at one sample a clock"
+    else:
+        problem = f"fs is {needed}, and a core without lanes takes one sample a clock"
     fix = "raise the clock, or lower fs" + (" or the channels" if channels > 1 else "")
     enough = next((n for n in range(2, MAX_LANES + 1) if clock >= fs / n), None)
     if clock < fs and enough is None:
         fix += f", since even {MAX_LANES} lanes would need {hertz(fs / MAX_LANES)}"
-    elif clock < fs:
-        each = " on a core for each channel" if channels > 1 else ""
-        fix = f"give --lanes {enough}{each} to take {enough} samples a clock, {fix}"
+    elif clock < fs and enough:
+        fix = f"{_lanes_advice(design, enough, channels, reloadable)}; or else {fix}"
     return InputError(f"a clock of {hertz(clock)} is too slow: {problem}; {fix}")
+
+
+def _lanes_advice(design: Design, lanes: int, channels: int, reloadable: bool) -> str:
+    """The flag, and whatever else must change for it not to be refused in its turn."""
+    advice = f"give --lanes {lanes} to take {lanes} samples a clock"
+    if reloadable:
+        advice += ", with fixed coefficients"
+    if channels > 1:
+        advice += ", on a core for each channel"
+    try:
+        check_size(design, lanes)
+    except InputError:
+        advice += ", and split the filter into several cores, since it is too long for that many"
+    return advice

@@ -196,7 +196,7 @@ def step_response(fixed: FixedFilter | Core) -> Figure:
 def error_spectrum(fixed: FixedFilter | Core) -> Figure:
     """The spectra of the output and of its errors, bit-true, on a sweep's standard signal."""
     fixed = _filter(fixed)
-    x = standard_signal(fixed.design, fixed.input_bits)[:, 0]
+    x = standard_signal(fixed.design, fixed.input_bits, fixed.headroom)[:, 0]
     segment = 1 << (len(x) // 4).bit_length() - 1
     # With this, and windows that overlap closely, every part of the sweep counts the same.
     x = np.pad(x, segment // 2)

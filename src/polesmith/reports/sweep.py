@@ -136,7 +136,11 @@ def sweep(
     )
     covered(design, options)  # a bad range is the request's fault, and not each point's
     check_size(design, options.lanes)
-    check_hardware(design.fs, None, channels, multipliers, clock, options.lanes)
+    check_hardware(design, None, channels, multipliers, clock, options.lanes, options.reloadable)
+    if options.lanes > 1:  # likewise a structure or a schedule that lanes rule out
+        for form, sharing in dict.fromkeys((point.structure, point.schedule) for point in asked):
+            replace(options, structure=form)
+            check_hardware(design, sharing, lanes=options.lanes)
     streams = StreamOptions(
         backpressure, input_encoding, output_encoding, pad_bytes, tlast, tuser_bits
     )

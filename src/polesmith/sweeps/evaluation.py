@@ -165,10 +165,11 @@ def _rounded_down(decibels: float) -> float:
 
 @lru_cache(maxsize=2)
 def _signal(settings: Settings, bits: int) -> Block:
-    widest = settings.options.input_bits
-    samples = (
-        settings.signal.samples if settings.signal else standard_signal(settings.design, widest)
-    )
+    widest, headroom = settings.options.input_bits, settings.options.headroom
+    if settings.signal:
+        samples = settings.signal.samples
+    else:
+        samples = standard_signal(settings.design, widest, headroom)
     return to_integers(samples / 2.0 ** (widest - 1), bits)
 
 

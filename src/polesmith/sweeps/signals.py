@@ -64,7 +64,7 @@ def standard_signal_description(design: Design) -> str:
 
 
 @lru_cache(maxsize=2)
-def standard_signal(design: Design, bits: int) -> Block:
+def standard_signal(design: Design, bits: int, headroom: int = 0) -> Block:
     """One column of a sine that sweeps from DC to Nyquist, slowly where the filter matters.
 
     White noise would leave a narrow filter almost nothing to pass, and one tone would miss the
@@ -75,7 +75,7 @@ def standard_signal(design: Design, bits: int) -> Block:
     # The noise keeps rounding errors busy where the sine moves less than an LSB a sample.
     noise = np.random.default_rng(0).uniform(-_NOISE, _NOISE, length)
     wave = np.sin(2 * np.pi * np.cumsum(cycles)) + noise
-    peak = max(np.abs(wave).max(), np.abs(design.run(wave)).max())
+    peak = max(np.abs(wave).max(), np.abs(design.run(wave)).max() / 2**headroom)
     return to_integers(wave[:, None] * (_PEAK / peak), bits)
 
 

@@ -51,13 +51,18 @@ def summary_lines(sweep: Sweep) -> list[tuple[str, str]]:
     measures = f"SNR, DSP blocks, {basis} LUTs and clocks per sample"
     inputs = _widths(point.input_bits for point in sweep.points)
     outputs = _widths(point.output_bits for point in sweep.points)
+    samples, options = f"{inputs} bits in, {outputs} bits out", sweep.settings.options
+    if options.headroom:
+        samples += f", with {counted(options.headroom, 'bit')} of headroom"
+    if options.lanes > 1:
+        samples += f"; {options.lanes} lanes"
     return [
         ("Filter", sweep.design.description),
-        ("Samples", f"{inputs} bits in, {outputs} bits out"),
+        ("Samples", samples),
         ("Signal", sweep.signal),
         ("Errors", "SNR and peak are measured against the float design"),
         ("Points", points),
-        ("Target", sweep.settings.options.target),
+        ("Target", options.target),
         ("Front", f"{counted(len(sweep.front), 'point')}, by {measures}"),
     ]
 
