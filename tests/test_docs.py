@@ -71,6 +71,18 @@ def test_the_verilog_in_the_manual_is_what_is_generated(tmp_path):
     assert len(pieces) > 1 and all(piece in (tmp_path / "lp.v").read_text() for piece in pieces)
 
 
+def test_the_distances_from_the_analogue_curves_are_as_stated():
+    page, names = ROOT / "docs/filters.md", {"ps": ps}
+    exec(next(text for _, text in examples(page) if "def distance_db" in text), names)
+    curves = {"A-weighting": names["a_weighting"], "RIAA": names["riaa"]}
+    rows = re.findall(r"^\| (\S+) \| (\d+) kHz \| (.*) \|$", page.read_text("utf-8"), re.M)
+    assert {name for name, _, _ in rows} == set(curves)
+    for name, khz, stated in rows:
+        design = ps.from_analog(*curves[name], fs=1000 * int(khz))
+        distances = (names["distance_db"](design, curves[name], top) for top in (4e3, 10e3, 20e3))
+        assert " | ".join(f"{each:.2f} dB" for each in distances) == stated
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     text = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)

@@ -75,7 +75,7 @@ class Chooser:
         return datapath.clocks_per_sample <= self._clocks_available()
 
     def _candidates(self) -> list[Datapath]:
-        """The datapaths that keep up, and lose nothing from a source that ignores tready."""
+        """The datapaths that keep up, less those that could not be the cheapest."""
         parallel, serial = self._built("parallel"), self._built("serial")
         # Taking turns saves nothing with one product, nor against constants built from adders.
         products = len(self._pipeline("serial").dataflow.products)
