@@ -7,6 +7,7 @@ from scipy.integrate import trapezoid
 
 import polesmith as ps
 from polesmith.explore import plots
+from polesmith.reports.waveform import timing_diagram
 
 FS = 48_000
 DESIGN = ps.elliptic(lowpass=3000, stopband=6000, passband_db=0.5, stopband_db=50, fs=FS)
@@ -110,3 +111,9 @@ def test_the_mask_is_the_specification(fixed):
     )
     assert (passband.x0, passband.x1, passband.y1) == (0, 3000, -0.5)
     assert (stopband.x0, stopband.x1, stopband.y0) == (6000, FS / 2, -50)
+
+
+def test_the_timing_diagram_names_the_samples_in_each_transfer():
+    fixed = ps.quantize(ps.butterworth(lowpass=0.1, order=1, fs=1), input_bits=8, lanes=4)
+    labels = {text.get_text() for text in timing_diagram(ps.Core(fixed)).axes[0].texts}
+    assert {"x0–3", "x4–7", "y8–11"} <= labels

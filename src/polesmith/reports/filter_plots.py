@@ -188,7 +188,7 @@ def step_response(fixed: FixedFilter | Core) -> Figure:
     )
     error.xaxis.set_major_formatter(EngFormatter("s"))
     title = f"Response to a step of {height / limit:.3g} of full scale"
-    finish(signal, "", "fraction of full scale", title)
+    finish(signal, "", "fraction of the\noutput's full scale", title)
     finish(error, "", "output LSB")
     return legend(figure)
 

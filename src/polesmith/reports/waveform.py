@@ -15,13 +15,17 @@ _HEIGHT = 0.6  # of a row, for a high level
 
 
 def timing_diagram(core: Core) -> Figure:
-    """Three samples at full rate with no back-pressure. Long runs of idle clocks are cut short."""
+    """Three transfers at full rate with no back-pressure. Long idle stretches are cut short."""
     entering = [k * core.clocks_per_sample for k in range(_SAMPLES)]
     leaving = [clock + core.latency for clock in entering]
     clocks = _columns(sorted({-1, *entering, *leaving, leaving[-1] + 1}))
 
+    def samples(transfer: int) -> str:
+        first, last = transfer * core.fixed.lanes, (transfer + 1) * core.fixed.lanes - 1
+        return f"{first}–{last}" if last > first else str(first)
+
     def words(letter: str, at: list[int]) -> list[str]:
-        return [f"{letter}{at.index(clock)}" if clock in at else "" for clock in clocks]
+        return [letter + samples(at.index(clock)) if clock in at else "" for clock in clocks]
 
     taken, given = words("x", entering), words("y", leaving)
     handshake = "s_axis_tvalid & tready" if core.backpressure else "s_axis_tvalid"
