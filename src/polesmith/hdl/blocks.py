@@ -89,11 +89,15 @@ class Block:
         init: int = 0,
         reset_less: bool = False,
         reset_value: str = "",
+        keep: bool = False,
     ) -> Signal:
-        """A register for the caller to drive."""
-        return self._signal(
+        """A register for the caller to drive. One to `keep` is not merged with its equals."""
+        signal = self._signal(
             "register", name, shape, note, reset_value, init=init, reset_less=reset_less
         )
+        if keep:
+            signal.attrs["keep"] = 1
+        return signal
 
     def constant(self, name: str, value: int, note: str = "", bits: int | None = None) -> Signal:
         """A signed constant that is printed by name."""

@@ -138,12 +138,15 @@ class _Builder:
         has_sign = op is not None and op.signed and store.low + store.bits == op.bits
         name = self._name(store.of, store.low, store.bits)
         is_part = op is not None and name == op.name and store.bits < op.bits
+        is_routed = op is not None and isinstance(op.kind, kinds.Route)
         return self._blocks.get(name.partition("_")[0], self._block(store.of)).register(
             name + store.suffix,
             Shape(store.bits, has_sign),
             f"bits {store.low + store.bits - 1} to {store.low} only" if is_part else "",
             # With channels the state is in memory, and these registers only borrow it.
             reset_less=not store.state or self._pipeline.channels > 1,
+            # A kept register would stay behind when its copy moves into the DSP block.
+            keep=is_routed and not self._pipeline.fills_dsp_blocks,
         )
 
     def _ready(self, clears_at_once: bool) -> Value:
@@ -267,6 +270,8 @@ class _Builder:
                 return arithmetic.rounded(operands[0], carry=carry, dropped=dropped)
             case kinds.Table(factor):
                 return arithmetic.table(operands[0], factor=factor, shape=_shape(op))
+            case kinds.Route():
+                return operands[0]
             case kinds.Multiply():
                 return self._product(op.name, operands[0], self._factors[op.name], _shape(op))
             case kinds.Limit(bits, saturate):

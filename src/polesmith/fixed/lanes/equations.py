@@ -37,30 +37,39 @@ class BlockPipelining(NamedTuple):
     longest_run: int
     """The most lanes in a row that follow from one another. A new run takes six multipliers, and
     keeps the latency, and so the registers that each lane waits in, from growing with the lanes."""
+    operand_registers: bool = False
+    """Whether each operand has a clock to reach a register beside its DSP block."""
 
 
-PIPELINING = {
+_PIPELINING = {
     "area": BlockPipelining(2, 10),
     "speed": BlockPipelining(3, 10),
     "latency": BlockPipelining(1, 4),
 }
-"""By what is optimized."""
+# From here on the DSP blocks lie far from the adders, and a longer loop adds only a tenth to them.
+_MANY_LANES = 8
 
 
-def block_sums(section: StateVariableSection, lanes: int, pipelining: BlockPipelining) -> list[Sum]:
+def pipelining(optimize: str, lanes: int) -> BlockPipelining:
+    """How to pipeline so many lanes, for what is optimized."""
+    chosen = _PIPELINING[optimize]
+    if lanes < _MANY_LANES or optimize == "latency":
+        return chosen
+    return chosen._replace(loop_clocks=chosen.loop_clocks + 1, operand_registers=True)
+
+
+def block_sums(section: StateVariableSection, lanes: int, plan: BlockPipelining) -> list[Sum]:
     """The sums in order. Some go unread. Coefficients of one name have one value."""
-    return _Block(section, lanes, pipelining).sums
+    return _Block(section, lanes, plan).sums
 
 
 class _Block:
-    def __init__(
-        self, section: StateVariableSection, lanes: int, pipelining: BlockPipelining
-    ) -> None:
+    def __init__(self, section: StateVariableSection, lanes: int, plan: BlockPipelining) -> None:
         self.sums: list[Sum] = []
         self._section, self._lanes = section, lanes
         self._states = (LOW, RATE)[: section.poles]
         if section.poles:
-            self._add_states(pipelining)
+            self._add_states(plan)
         for lane in range(lanes):
             self._add_mix(lane)
 
@@ -77,10 +86,10 @@ class _Block:
         """A narrower copy of a state, for multipliers."""
         self._add(f"{state}_cut_lane{lane}", [self._word(state, lane)])
 
-    def _add_states(self, pipelining: BlockPipelining) -> None:
+    def _add_states(self, plan: BlockPipelining) -> None:
         lanes, states = self._lanes, self._states
-        self._changes, self._entry = _powers(self._section, lanes * pipelining.loop_clocks)
-        count = -(-lanes // pipelining.longest_run)
+        self._changes, self._entry = _powers(self._section, lanes * plan.loop_clocks)
+        count = -(-lanes // plan.longest_run)
         runs = [range(*ends) for ends in pairwise(lanes * k // count for k in range(count + 1))]
         for run in runs:
             for row, state in enumerate(states):
@@ -88,7 +97,7 @@ class _Block:
         for row, state in enumerate(states):
             parts = (self._advanced(row, lanes - run.stop, f"{{}}_run{run.start}") for run in runs)
             self._add(f"{state}_drive", (term for part in parts for term in part))
-        self._add_loop(pipelining.loop_clocks)
+        self._add_loop(plan.loop_clocks)
         for run in runs:
             for lane in run:
                 self._add_step(lane)

@@ -21,7 +21,7 @@ from .analysis import Gains, distance, float_doubt, is_stable_graph, system_of
 from .binary_points import BinaryPoints
 from .coefficients import rounded_graph
 from .draft import UNSIZED, pruned, with_formats, without_copies
-from .equations import PIPELINING, block_sums
+from .equations import block_sums, pipelining
 from .invariant import invariant_ratios
 from .limits import check_size
 from .mask import off_the_mask
@@ -105,7 +105,7 @@ class _Sizer:
         sections = off_the_mask(sections, self._tolerance, _FOR_THE_MASK * self._limit)
         drafts = []
         for section in sections:
-            sums = block_sums(section, lanes, PIPELINING[options.optimize])
+            sums = block_sums(section, lanes, pipelining(options.optimize, lanes))
             nodes = [Node(s.name, s.terms, UNSIZED, state=s.role == "state") for s in sums]
             drafts.append(pruned(nodes, lanes))
         source = Format(options.input_bits, options.input_bits - 1)

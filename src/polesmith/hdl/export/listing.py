@@ -13,6 +13,8 @@ _CONTINUATION = "    "
 # A break this early in a line would leave it looking empty.
 _LEAST_BEFORE_BREAK = 30
 
+Conditions = tuple[Expression | None, ...]
+
 
 @dataclass
 class Part:
@@ -30,12 +32,13 @@ class Part:
     def empty(self) -> bool:
         return not (self.constants or self.memories or self.registers or self.wires)
 
-    def register_groups(self) -> dict[tuple[Expression | None, ...], list[Register]]:
-        """The registers by their conditions: those that share them share one if statement."""
-        groups: dict[tuple[Expression | None, ...], list[Register]] = {}
+    def register_groups(self) -> list[tuple[Conditions, list[Register]]]:
+        """The registers that share one if statement, with its conditions. Kept ones stand apart."""
+        groups: dict[tuple[Conditions, bool], list[Register]] = {}
         for register in self.registers:
-            groups.setdefault(tuple(case.condition for case in register.cases), []).append(register)
-        return groups
+            conditions = tuple(case.condition for case in register.cases)
+            groups.setdefault((conditions, register.net.keep), []).append(register)
+        return [(conditions, registers) for (conditions, _), registers in groups.items()]
 
 
 def parts(netlist: Netlist, headings: Mapping[str, Heading]) -> list[Part]:

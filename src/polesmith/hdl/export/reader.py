@@ -134,7 +134,8 @@ class _Reader:
             name = design.others.get(bits, "register")
             labels.setdefault(bits, Label("register", "control", index, name))
         flip_flops = sorted(design.flip_flops, key=lambda each: self._order(labels[each.q]))
-        nets = [self._define(self._net(labels[each.q], each.q), each.q) for each in flip_flops]
+        kept = {each.bits for each in self._labelled["register"] if each.keep}
+        nets = [self._define(self._net(labels[q], q, q in kept), q) for _, q in flip_flops]
 
         for wire in self._labelled["wire"]:
             self._add_wire(wire)

@@ -147,7 +147,7 @@ class _Printer:
                     f"  {_declared('wire', net)} = {assigned(net, value)};", net.note, "//"
                 )
         paragraphs = [declared, tables, wires]
-        paragraphs += [list(_always(*group)) for group in part.register_groups().items()]
+        paragraphs += [list(_always(*group)) for group in part.register_groups()]
         for memory, enable, address, data in part.writes:
             written = f"{memory.name}[{text(address)}] <= {text(data)};"
             paragraphs.append(["  always @(posedge clk)", f"    if ({text(enable)}) {written}"])
@@ -185,7 +185,7 @@ def _shape(net: Net) -> str:
 
 
 def _declared(kind: str, net: Net) -> str:
-    keep = "(* keep *) " if net.keep else ""
+    keep = "(* keep *) " if net.keep and kind == "wire" else ""
     return f"{keep}{kind:<4} {_shape(net)} {net.name}"
 
 
@@ -231,6 +231,10 @@ def _always(
         for net, cases, _ in registers:
             yield f"{indent}{net.name} <= {assigned(net, cases[branch].value)};"
 
+    if registers[0].net.keep:
+        # Yosys gives a flip-flop the attributes of its always block, not those of its reg.
+        yield "  // Each multiplier has its own copy, which can be placed beside its DSP block."
+        yield "  (* keep *)"
     yield "  always @(posedge clk) begin"
     if list(conditions) == [None]:
         yield from assignments(0, "    ")

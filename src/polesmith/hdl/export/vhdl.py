@@ -62,7 +62,7 @@ class _Printer:
         yield f"architecture rtl of {name} is"
         for function, kind in sorted(self._write.helpers):
             yield from _function(function, kind)
-        if any(net.keep for net, _ in self._netlist.wires):
+        if any(each.net.keep for each in (*self._netlist.wires, *self._netlist.registers)):
             yield "  attribute keep : boolean;"
         if any(memory.in_block_ram for memory in self._netlist.memories):
             yield "  -- Uncomment each ram_style to insist on block RAM. GHDL warns of it."
@@ -152,7 +152,7 @@ class _Printer:
             yield ""
         for net, value in part.wires:
             yield f"  {net.name} <= {write.concurrent(net, value)};"
-        bodies = [list(self._branches(*group)) for group in part.register_groups().items()]
+        bodies = [list(self._branches(*group)) for group in part.register_groups()]
         for memory, enable, address, data in part.writes:
             word = write.assigned(Net(memory.name, memory.width), data)
             stored = f"  {memory.name}({write.index(address)}) <= {word};"

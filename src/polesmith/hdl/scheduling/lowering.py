@@ -22,6 +22,7 @@ from .operations import (
     Reloaded,
     Result,
     Round,
+    Route,
     Shift,
     Table,
     Tap,
@@ -47,14 +48,18 @@ def lower(
     shift_and_add: bool,
     newest_last: bool = False,
     post_adders: bool = False,
+    operand_registers: bool = False,
 ) -> Dataflow:
     """The operations for `graph`.
 
     With `shift_and_add`, constant products are built from adders. With `newest_last`, all that
     does not depend on the newest sample is summed ahead of it. With `post_adders`, sums are
-    shaped for the adders inside DSP blocks.
+    shaped for the adders inside DSP blocks. With `operand_registers`, each multiplier reads a
+    register of its own.
     """
-    dataflow = _Lowering(graph, target, shift_and_add, newest_last, post_adders).dataflow()
+    build = Builder(post_adders, shift_and_add)
+    lowering = _Lowering(graph, target, build, shift_and_add, newest_last, operand_registers)
+    dataflow = lowering.dataflow()
     if post_adders:
         _mark_pre_adders(dataflow)
     return dataflow
@@ -71,10 +76,16 @@ def _mark_pre_adders(dataflow: Dataflow) -> None:
 
 class _Lowering:
     def __init__(
-        self, graph: Graph, target: str, shift_and_add: bool, newest_last: bool, post_adders: bool
+        self,
+        graph: Graph,
+        target: str,
+        build: Builder,
+        shift_and_add: bool,
+        newest_last: bool,
+        operand_registers: bool,
     ) -> None:
         self.graph, self.target, self.shift_and_add = graph, target, shift_and_add
-        self.newest_last, self.build = newest_last, Builder(post_adders, shift_and_add)
+        self.build, self.newest_last, self.operand_registers = build, newest_last, operand_registers
         self.addresses = {
             (node.name, term.name): address
             for address, (node, term) in enumerate(graph.reloadable())
@@ -284,6 +295,8 @@ class _Lowering:
         ends = [f * end for f in factors for end in (part.low, part.high)]
         low, high = min(ends), max(ends)
         if piece.kind == "dsp":
+            if self.operand_registers:
+                part = self.build.op(f"{name}_operand", Route(), [part], part.low, part.high)
             return self.build.op(f"{name}_product", Multiply(factor, name), [part], low, high)
         luts = min(Format.holding(low, high).bits, _MOST_TABLE_LUTS[piece.operand.bits])
         return self.build.op(f"{name}_table", Table(factors[0]), [part], low, high, luts=luts)

@@ -91,6 +91,11 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Route:
+    """The operand unchanged, after a clock in which it can cross the device to one DSP block."""
+
+
+@dataclass(frozen=True)
 class Multiply:
     """The operand times `factor`, which is all or part of the named `coefficient`."""
 
@@ -113,7 +118,7 @@ class Result:
     lanes: int = 1
 
 
-Kind = Input | Zero | Shift | Fill | Add | Round | Table | Multiply | Limit | Result
+Kind = Input | Zero | Shift | Fill | Add | Round | Table | Route | Multiply | Limit | Result
 
 
 @dataclass(eq=False)
@@ -158,7 +163,7 @@ class Op:
     @property
     def delay_ns(self) -> float:
         match self.kind:
-            case Multiply():
+            case Multiply() | Route():
                 return MULTIPLIER_NS
             case Table():
                 return LUT_NS

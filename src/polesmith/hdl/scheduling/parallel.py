@@ -2,6 +2,7 @@
 
 import math
 
+from .fewest_registers import with_fewest_registers
 from .operations import ADDER_NS, MULTIPLIER_NS, REGISTER_NS, SATURATION_NS, Dataflow
 from .retiming import Retiming
 from .schedule import Schedule
@@ -14,17 +15,23 @@ _STEP_NS = 0.5
 
 
 def parallel(
-    dataflow: Dataflow, first: int, *, fewest_registers: bool = False, may_overhang: bool = False
+    dataflow: Dataflow,
+    first: int,
+    *,
+    long_stages: bool = False,
+    fewest_registers: bool = False,
+    may_overhang: bool = False,
 ) -> Schedule:
     """For Fmax: each loop is one stage, and the rest is cut into stages faster than that.
 
-    No operation starts before the clock `first`. With `fewest_registers`, those stages may be as
-    slow as a multiplier. `Retiming` describes `may_overhang`.
+    No operation starts before the clock `first`. `long_stages` may be as slow as a multiplier.
+    Each operation starts as early as it can, or with `fewest_registers` when that takes the fewest.
+    `Retiming` describes `may_overhang`.
     """
     retiming = Retiming(dataflow, may_overhang=may_overhang)
     schedule = Schedule(dataflow, retiming, 1)
     limit = min(max(retiming.period_ns, MULTIPLIER_NS) * _CHAIN_SHARE, MULTIPLIER_NS)
-    if fewest_registers:
+    if long_stages:
         limit = MULTIPLIER_NS
     clocks, arrival = {dataflow.input.name: 0}, {dataflow.input.name: math.inf}
     schedule.start = schedule.ready = clocks
@@ -45,7 +52,7 @@ def parallel(
             clock, wait = clock + 1, 0.0
         for op in unit:
             clocks[op.name], arrival[op.name] = clock, wait + delay
-    return schedule
+    return with_fewest_registers(schedule, first, limit) if fewest_registers else schedule
 
 
 def least_latency(dataflow: Dataflow, first: int, clock_ns: float | None) -> Schedule:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...fixed.filter import FixedFilter
+from ...fixed.lanes.equations import pipelining
 from ...fixed.sizing.costs import FLIP_FLOP_IN_LUTS
 from ...targets import TARGETS
 from . import parallel, shared
@@ -50,12 +51,14 @@ class Pipeline:
         shift_and_add = self.kind == "parallel" and not self.dsp
         style = shift_and_add, self.fills_dsp_blocks
         if style not in self.lowered:
+            plan = pipelining(self.fixed.optimize, self.fixed.lanes)
             self.lowered[style] = lower(
                 self.fixed.graph,
                 self.fixed.target,
                 shift_and_add=shift_and_add,
                 newest_last=self.fixed.optimize == "latency",
                 post_adders=self.fills_dsp_blocks,
+                operand_registers=plan.operand_registers,
             )
         return self.lowered[style]
 
@@ -77,10 +80,12 @@ class Pipeline:
         if low_latency:
             return parallel.least_latency(self.dataflow, first, clock_ns)
         # Every lane waits through every stage, so with lanes a stage costs hundreds of flip-flops.
-        compact = self.fixed.lanes > 1 and self.fixed.optimize == "area"
-        overhang = self.fixed.reloadable and self.channels == 1
         return parallel.parallel(
-            self.dataflow, first, fewest_registers=compact, may_overhang=overhang
+            self.dataflow,
+            first,
+            long_stages=self.fixed.lanes > 1 and self.fixed.optimize == "area",
+            fewest_registers=self.fixed.lanes > 1,
+            may_overhang=self.fixed.reloadable and self.channels == 1,
         )
 
     @property
