@@ -45,6 +45,7 @@ KINDS = {
         {"lanes": 3, "input_bits": 7},
         {"output_encoding": "offset-binary", "pad_bytes": True, "tlast": True, "tuser_bits": 2},
     ),
+    "wide": ({"lanes": 6, "input_bits": 5}, {}),
     "microcoded": (
         {"reloadable": True, "structure": "df1", "input_bits": 6, "coefficient_bits": 10},
         {"schedule": "microcoded", "channels": 3},

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
@@ -54,6 +56,8 @@ def test_every_simulator_takes_any_length_under_stalls(simulator):
     ("words", "hardware"),
     [
         ({"lanes": 11}, {}),
+        ({"lanes": 12}, {}),
+        ({"lanes": 13, "optimize": "speed", "target": "xilinx"}, {}),
         ({"lanes": 2, "optimize": "speed"}, {"multipliers": "lut"}),
         ({"lanes": 5, "optimize": "latency", "target": "xilinx"}, {"backpressure": False}),
     ],
@@ -111,3 +115,18 @@ def test_the_lanes_that_would_do_come_with_what_else_must_change(order, options,
     fixed = ps.quantize(ps.butterworth(lowpass=10, order=order, fs=50), input_bits=8, **options)
     with pytest.raises(ps.InputError, match=advice):
         ps.Core(fixed, clock=1)
+
+
+def test_synthesis_is_asked_to_keep_a_register_for_each_multiplier():
+    dut = core("wide")
+    verilog = ps.to_verilog(dut)
+    blocks = re.findall(r"\(\* keep \*\)\n  always.*?\n  end\n", verilog, re.DOTALL)
+    kept = set(re.findall(r"(\w+) <=", "".join(blocks)))
+    operands = re.findall(r"_product\w* =\s.*?(section\d\w+)", verilog)
+    assert len(operands) == dut.multiplier_count
+    assert sorted(operands) == sorted(kept)
+
+
+def test_a_dsp48_may_take_the_operand_registers_in():
+    wide = ps.quantize(DESIGN, input_bits=8, lanes=12, target="xilinx")
+    assert "(* keep *)" not in ps.to_verilog(ps.Core(wide))

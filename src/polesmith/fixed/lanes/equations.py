@@ -46,14 +46,15 @@ _PIPELINING = {
     "speed": BlockPipelining(3, 10),
     "latency": BlockPipelining(1, 4),
 }
-# From here on the DSP blocks lie far from the adders, and a longer loop adds only a tenth to them.
-_MANY_LANES = 8
+# From about 50 multipliers on, a placer has to put some far from their adders. A longer loop mends
+# that, but with few lanes it would add more than a sixth to the multipliers.
+_MANY_STEPS, _MANY_LANES = 12, 6
 
 
-def pipelining(optimize: str, lanes: int) -> BlockPipelining:
-    """How to pipeline so many lanes, for what is optimized."""
+def pipelining(optimize: str, lanes: int, sections: int) -> BlockPipelining:
+    """How to pipeline a core of this size, for what is optimized."""
     chosen = _PIPELINING[optimize]
-    if lanes < _MANY_LANES or optimize == "latency":
+    if lanes < _MANY_LANES or lanes * sections < _MANY_STEPS or optimize == "latency":
         return chosen
     return chosen._replace(loop_clocks=chosen.loop_clocks + 1, operand_registers=True)
 

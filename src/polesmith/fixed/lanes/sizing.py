@@ -105,7 +105,7 @@ class _Sizer:
         sections = off_the_mask(sections, self._tolerance, _FOR_THE_MASK * self._limit)
         drafts = []
         for section in sections:
-            sums = block_sums(section, lanes, pipelining(options.optimize, lanes))
+            sums = block_sums(section, lanes, pipelining(options.optimize, lanes, len(sections)))
             nodes = [Node(s.name, s.terms, UNSIZED, state=s.role == "state") for s in sums]
             drafts.append(pruned(nodes, lanes))
         source = Format(options.input_bits, options.input_bits - 1)

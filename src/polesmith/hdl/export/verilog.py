@@ -233,7 +233,7 @@ def _always(
 
     if registers[0].net.keep:
         # Yosys gives a flip-flop the attributes of its always block, not those of its reg.
-        yield "  // Each multiplier has its own copy, which can be placed beside its DSP block."
+        yield "  // Equal operands are kept apart, so that each can be placed beside its DSP block."
         yield "  (* keep *)"
     yield "  always @(posedge clk) begin"
     if list(conditions) == [None]:

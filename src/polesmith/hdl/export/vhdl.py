@@ -62,7 +62,8 @@ class _Printer:
         yield f"architecture rtl of {name} is"
         for function, kind in sorted(self._write.helpers):
             yield from _function(function, kind)
-        if any(each.net.keep for each in (*self._netlist.wires, *self._netlist.registers)):
+        nets = [wire.net for wire in self._netlist.wires]
+        if any(net.keep for net in nets + [each.net for each in self._netlist.registers]):
             yield "  attribute keep : boolean;"
         if any(memory.in_block_ram for memory in self._netlist.memories):
             yield "  -- Uncomment each ram_style to insist on block RAM. GHDL warns of it."

@@ -51,9 +51,10 @@ class Pipeline:
         shift_and_add = self.kind == "parallel" and not self.dsp
         style = shift_and_add, self.fills_dsp_blocks
         if style not in self.lowered:
-            plan = pipelining(self.fixed.optimize, self.fixed.lanes)
+            graph = self.fixed.graph
+            plan = pipelining(self.fixed.optimize, graph.lanes, len(graph.sections))
             self.lowered[style] = lower(
-                self.fixed.graph,
+                graph,
                 self.fixed.target,
                 shift_and_add=shift_and_add,
                 newest_last=self.fixed.optimize == "latency",
