@@ -65,3 +65,9 @@ def test_no_input_within_the_safe_level_clips():
     assert clips(fixed, 1.001 * safe * signs)
     quiet = ps.quantize(ps.from_sos([[0.04, 0.04, 0, 1, -0.9, 0]], fs=48e3))
     assert dict(accuracy_lines(quiet))["Clipping"] == "no input can clip the output"
+
+
+def test_no_sine_is_said_to_clip_where_only_a_transient_can():
+    design = ps.cascade(ps.butterworth(highpass=200, order=2, fs=48000), gain=5)
+    text = dict(accuracy_lines(ps.quantize(design, headroom=1)))["Clipping"]
+    assert "a sine" not in text and "give --headroom 3" in text

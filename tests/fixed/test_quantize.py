@@ -170,3 +170,11 @@ def test_the_best_snr_that_is_named_can_be_had():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert ps.quantize(MIDDLE, snr=98.0).analysis.snr_db >= 98
+
+
+@pytest.mark.parametrize(("gain", "headroom"), [(-100, 0), (0, 17)])
+def test_an_output_that_stays_at_zero_is_warned_of(gain, headroom):
+    design = ps.cascade(ps.butterworth(lowpass=0.1, order=1, fs=1), gain=gain)
+    with pytest.warns(ps.PolesmithWarning, match="which rounds to zero; raise the gain"):
+        fixed = ps.quantize(design, headroom=headroom)
+    assert not fixed.run(np.full(100, 32767)).any()

@@ -33,6 +33,11 @@ def hertz(*values: float) -> str:
     return " to ".join(map(one, values))
 
 
+def hertz_roughly(value: float) -> str:
+    """The same for a frequency that was found on a grid, whose last digits mean nothing."""
+    return hertz(float(f"{value:.4g}"))
+
+
 def checked_edges(name: str, value: Any, kind: str, fs: float) -> Edges:
     """Return the one or two rising edges that a `kind` of filter takes, all below Nyquist."""
     if isinstance(value, np.ndarray):

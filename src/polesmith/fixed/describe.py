@@ -2,7 +2,7 @@
 
 import math
 
-from ..design.specification import hertz
+from ..design.specification import hertz_roughly
 from .analysis.guarantees import rounded_up, shift_warning
 from .filter import FixedFilter
 from .formats import dyadic, signed_bits
@@ -84,7 +84,9 @@ def _clipping(fixed: FixedFilter) -> str:
         return text
     bits = fixed.headroom + math.ceil(math.log2((1 << fixed.input_bits - 1) / max(safe, 1)))
     cure = f"to make room, give --headroom {bits} or lower the gain with --gain"
-    signal = f"a sine at {hertz(hz)} with a peak" if hz else "a constant"
+    if steady >= 1 << fixed.input_bits - 1:
+        return f"the gain reaches {gain_db:+.3g} dB; {text}; {cure}"
+    signal = f"a sine at {hertz_roughly(hz)} with a peak" if hz else "a constant"
     return f"the gain reaches {gain_db:+.3g} dB, so {signal} over {steady} {clips}; {text}; {cure}"
 
 

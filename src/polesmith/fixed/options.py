@@ -134,6 +134,11 @@ class Options:
             )
 
     @property
+    def fixes_words(self) -> bool:
+        """Whether a word length or the rounding is given, which may put a promise out of reach."""
+        return bool(self.coefficient_bits or self.state_bits or self.rounding)
+
+    @property
     def output(self) -> Format:
         """The output sample, with the input's full scale as 1."""
         bits = self.output_bits or self.input_bits

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..design.design import Design
 from ..errors import PolesmithWarning
-from .analysis.guarantees import shift_warning
+from .analysis.guarantees import shift_warning, silence_warning
 from .filter import FixedFilter
 from .limit_cycles import find_limit_cycle
 from .options import Bits, Goals, Options
@@ -118,4 +118,6 @@ def quantize(
     if shift := shift_warning(fixed.analysis, options.goals):
         message = f"{shift}; leave out response-error to keep every sample within 1 LSB"
         warnings.warn(message, PolesmithWarning, stacklevel=2)
+    if silence := silence_warning(fixed.analysis, options.output):
+        warnings.warn(silence, PolesmithWarning, stacklevel=2)
     return fixed

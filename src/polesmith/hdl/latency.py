@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.response import UnitCircle
-from ..design.specification import hertz
+from ..design.specification import hertz, hertz_roughly
 from ..fixed.analysis.target_response import target_response
 from .core import Core
 
@@ -54,7 +54,7 @@ def latency_text(core: Core) -> str:
     """Such as "40 ns, or 0.04 samples, at a clock of 100 MHz; the filter's own group delay ..."."""
     clock, ns, samples, group_delay, hz = latency_of(core)
     which = "a clock of" if core.clock else "the slowest clock that keeps up,"
-    where = hertz(hz) if hz else "DC"
+    where = hertz_roughly(hz) if hz else "DC"
     return (
         f"{_figure(ns)} ns, or {_figure(samples)} samples, at {which} {hertz(clock)}; the "
         f"filter's own group delay at {where} is {_figure(group_delay / core.fixed.fs * 1e9)} ns, "

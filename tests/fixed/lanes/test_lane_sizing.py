@@ -125,3 +125,12 @@ def test_refusals(options, message):
 def test_coefficients_too_short_to_be_stable_are_refused():
     with pytest.raises(ps.InputError, match="unstable; give more bits"):
         quietly(notch(0.17, 1000), lanes=3, coefficient_bits=4)
+
+
+@pytest.mark.parametrize("goal", [{"snr": 70}, {"max_error": 1}])
+def test_a_goal_out_of_reach_is_refused_as_with_one_lane(goal):
+    for lanes in (1, 4):
+        with pytest.raises(ps.InputError, match="goal cannot be met: at best"):
+            ps.quantize(
+                butterworth(2, lowpass=0.01), input_bits=12, state_bits=8, lanes=lanes, **goal
+            )

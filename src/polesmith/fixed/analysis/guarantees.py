@@ -1,11 +1,13 @@
 """The promises and goals, checked against an analysis."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ...design.specification import hertz
-from ..options import LAST_BIT_LSB, Goals
+from ...errors import InputError
+from ..formats import Format
+from ..options import LAST_BIT_LSB, Goals, Options
 from .accuracy import Analysis
 
 RMS_LSB = 0.5
@@ -36,6 +38,29 @@ def breaches(analysis: Analysis, goals: Goals) -> dict[str, Breach]:
                 level, problem = max(level, earlier.level), f"{earlier.problem}; {problem}"
             found[name] = Breach(name, level, problem)
     return found
+
+
+def check_goals(broken: Iterable[Breach], options: Options) -> None:
+    """Refuse a goal that was asked for and is missed. A broken promise is only a warning."""
+    if options.goals.last_bit:
+        return
+    fix = "ask for no more than that"
+    if options.fixes_words:
+        fix += ", or give no word lengths or rounding"
+    for name, _, problem in broken:
+        if name in ("snr", "max-error") or (name == "Response" and not options.fixes_words):
+            goal = "response-error" if name == "Response" else name
+            raise InputError(f"the {goal} goal cannot be met: at best {problem}; {fix}")
+
+
+def silence_warning(analysis: Analysis, output: Format) -> str | None:
+    """What to say of a filter whose gain is too low for any sine to reach the output."""
+    if not 0 < (peak := math.ldexp(analysis.clipping.peak_gain, output.fraction)) < 0.5:
+        return None
+    return (
+        f"a full-scale sine comes out at no more than {peak:.2g} LSB, which rounds to zero; raise "
+        "the gain, give less headroom, or give more output bits"
+    )
 
 
 def shift_warning(analysis: Analysis, goals: Goals) -> str | None:

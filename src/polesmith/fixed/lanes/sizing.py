@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ...design.design import Design
 from ...errors import InputError, Unstable
-from ..analysis.guarantees import breaches
+from ..analysis.guarantees import breaches, check_goals
 from ..filter import FixedFilter, analysis_of
 from ..formats import Format, rounding_error
 from ..graph import INPUT, Graph, Node, Term
@@ -92,10 +92,11 @@ class _Sizer:
                     design, sized, topology, options.goals, options.target, broken, options.optimize
                 )
             )
-            given = options.coefficient_bits or options.state_bits or options.rounding
-            if not broken or (given and len(found) > 1):
+            if not broken or (options.fixes_words and len(found) > 1):
                 break
-        return min(found, key=lambda each: len(each.broken))
+        best = min(found, key=lambda each: len(each.broken))
+        check_goals(best.broken, options)
+        return best
 
     def _exact(self) -> Graph:
         """The graph before anything is rounded."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...design.design import Design
 from ...errors import InputError, Unstable
-from ..analysis.guarantees import Breach, breaches
+from ..analysis.guarantees import Breach, breaches, check_goals
 from ..coverage import Coverage
 from ..filter import FixedFilter, analysis_of
 from ..formats import MAX_WORD_BITS
@@ -103,10 +103,9 @@ def _retunable(designs: tuple[Design, ...], options: Options) -> FixedFilter:
     ordered, found = in_given_order(designs), []
     if (ordered, structure) == (designs, options.structure):
         return _sized(designs, options)
-    given = options.coefficient_bits or options.state_bits or options.rounding
     with suppress(InputError):
         found.append(smooth := _sized(ordered, replace(options, structure=structure)))
-        if given or not _fine_words_missed(smooth):
+        if options.fixes_words or not _fine_words_missed(smooth):
             return smooth
     try:
         found.append(_chosen(tuple(each.given_as(()) for each in designs), options))
@@ -337,16 +336,7 @@ class _Sizer:
             raise InputError(
                 f"this filter needs words of over {MAX_AUTOMATIC_BITS} bits; {instead}"
             )
-        if options.goals.last_bit:
-            return
-        given = options.coefficient_bits or options.state_bits or options.rounding
-        fix = "ask for no more than that" + (
-            ", or give no word lengths or rounding" if given else ""
-        )
-        for name, _, problem in fixed.broken:
-            if name in ("snr", "max-error") or (name == "Response" and not given):
-                goal = "response-error" if name == "Response" else name
-                raise InputError(f"the {goal} goal cannot be met: at best {problem}; {fix}")
+        check_goals(fixed.broken, options)
 
     def _unstable(self) -> InputError:
         problem = "is unstable (a pole lands on or outside the unit circle)"
