@@ -1,11 +1,13 @@
 """Faults planted between a real core and its ports, to show that the checks can fail."""
 
+import inspect
 from dataclasses import asdict
 
 from amaranth.hdl import Signal
 from amaranth.lib import wiring
 
 from polesmith import Core
+from polesmith.hdl.export import elaborate as exporting
 
 
 def plant(monkeypatch, fault):
@@ -24,6 +26,8 @@ def plant(monkeypatch, fault):
         return m
 
     monkeypatch.setattr(Core, "elaborate", elaborate)
+    # Neither take a sound netlist from the cache, nor leave a faulty one in it.
+    monkeypatch.setattr(exporting, "_elaborated", inspect.unwrap(exporting._elaborated))
 
 
 def wrong_bit_in_sample_37(m, outer, inner, count):

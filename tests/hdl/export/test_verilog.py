@@ -6,6 +6,7 @@ from slang import slang_errors
 from windows import use_windows_text_files
 
 import polesmith as ps
+from polesmith.hdl.export import elaborate
 
 ICARUS = "iverilog lp_tb.v lp.v && vvp a.out"
 
@@ -63,6 +64,16 @@ def test_two_exports_live_in_one_project(tmp_path, shell):
     ps.export(core(), tmp_path, name="a")
     ps.export(core("serial"), tmp_path, name="b")
     assert "PASS" in shell("iverilog -s b_tb a.v a_tb.v b.v b_tb.v && vvp a.out").stdout
+
+
+def test_a_core_is_elaborated_once_for_both_languages_and_the_simulator(monkeypatch):
+    runs, run_tool = [], elaborate.run_tool
+    monkeypatch.setattr(elaborate, "run_tool", lambda *a, **k: runs.append(run_tool(*a, **k)))
+    fresh = ps.Core(core().fixed)
+    verilog = ps.to_verilog(fresh)
+    assert "entity" in ps.to_vhdl(fresh) and ps.simulate(fresh, [1000] * 9).passed
+    assert ps.to_verilog(fresh) == verilog and len(runs) == 1
+    assert "if (!rst_n)" in ps.to_verilog(fresh, reset_active_low=True)
 
 
 USER = """module user (input clk, rst, input [15:0] x, output [15:0] y, output [2:0] flags);

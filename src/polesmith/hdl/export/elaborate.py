@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from amaranth.back import rtlil
@@ -15,7 +16,7 @@ from ...tools import run_tool
 from ..core import Core
 from .cells import flatten
 from .netlist import Netlist
-from .ports import TopLevel, headings
+from .ports import TopLevel, headings, ports
 from .reader import read_netlist
 
 _TOP = "top"
@@ -44,9 +45,15 @@ def netlist_of(
     bus: str | None = None,
 ) -> Netlist:
     """The netlist of `core`. No net is given a name in `reserved`, in any case of letters."""
-    top = TopLevel(core, reset_active_low, bus)
-    modules = json.loads(_through_yosys(top, "write_json"))["modules"]
-    return read_netlist(flatten(modules, _TOP), top.ports, list(headings(core)), reserved)
+    found = ports(core, reset_active_low, bus)
+    modules = json.loads(_elaborated(core, bool(reset_active_low), bus))["modules"]
+    return read_netlist(flatten(modules, _TOP), found, list(headings(core)), reserved)
+
+
+# A core is often exported and then simulated, or simulated many times, and this is most of each.
+@lru_cache(maxsize=2)
+def _elaborated(core: Core, reset_active_low: bool, bus: str | None) -> bytes:
+    return _through_yosys(TopLevel(core, reset_active_low, bus), "write_json")
 
 
 def yosys_verilog(core: Core, reset_active_low: bool = False, bus: str | None = None) -> str:

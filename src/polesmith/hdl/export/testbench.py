@@ -1,6 +1,7 @@
 """Self-checking testbenches in Verilog and VHDL, with vectors from the bit-true model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,18 @@ _NOISE_SAMPLES = 400
 # With lanes, still enough for the stalls to fill the FIFO of most cores.
 _LEAST_NOISE_TRANSFERS = 160
 _WORST_CASE_SAMPLES = 128
-# Enough to reach each channel's state several times over.
-_SAMPLES_A_CHANNEL = 8
+# Enough to reach each channel's state several times over; the fewer where that takes many clocks.
+_SAMPLES_A_CHANNEL, _LEAST_SAMPLES_A_CHANNEL, _MOST_CHANNEL_CLOCKS = 8, 3, 20_000
 # The steps last this many time constants, within limits that keep Icarus to a few seconds.
 _STEP_TIME_CONSTANTS, _LEAST_STEP_SAMPLES, _MOST_STEP_CLOCKS = 4, 16, 40_000
 # The longest literal in a sum.
 _PIECE_BITS = 64
 # With this many bits above a sample, the sum over the longest step never wraps.
 _SUM_BITS = _MOST_STEP_CLOCKS.bit_length()
+
+
+_Input = tuple[int, list[int], int]
+"""A channel, the samples of one transfer, and how often it is given."""
 
 
 class _Vector(NamedTuple):
@@ -45,9 +50,17 @@ class _Vector(NamedTuple):
 
 
 def testbench(
-    core: Core, name: str, reset_active_low: bool, language: str, bus: str | None = None
+    core: Core,
+    name: str,
+    reset_active_low: bool,
+    language: str,
+    bus: str | None = None,
+    transfers: int | None = None,
 ) -> str:
-    """The text of ``NAME_tb.v`` or ``NAME_tb.vhd``."""
+    """The text of ``NAME_tb.v`` or ``NAME_tb.vhd``.
+
+    `transfers` cuts each part of the stimulus to so many, for a quick run on each of many cores.
+    """
     environment, found = templates(), ports(core, reset_active_low, bus)
     environment.filters["argument"] = lambda value: _argument(value, language)
     if language == "vhdl":
@@ -61,7 +74,7 @@ def testbench(
             f"iverilog {name}_tb.v {name}.v && vvp a.out",
             f"verilator --binary {name}_tb.v {name}.v && obj_dir/V{name}_tb",
         ]
-    vectors = list(_vectors(core))
+    vectors = list(_vectors(core, transfers))
     body = environment.get_template(template).render(
         name=name,
         core=core,
@@ -105,14 +118,15 @@ def _sum_bits(core: Core) -> int:
     return core.fixed.lanes * core.output_format.shape.width + _SUM_BITS
 
 
-def _vectors(core: Core) -> Iterator[_Vector]:
+def _vectors(core: Core, most: int | None) -> Iterator[_Vector]:
     def bits(number: int, width: int) -> Bits:
         return Bits(int(number) % (1 << width), width)
 
     streams, overflow = [core.fixed.stream() for _ in range(core.channels)], False
     input_bits, output_bits = core.input_format.shape.width, core.output_format.shape.width
     lanes, sum_bits = core.fixed.lanes, _sum_bits(core)
-    for channel, samples, count in _stimulus(core):
+    for channel, samples, repeats in chain(*(islice(part, most) for part in _stimulus(core))):
+        count = min(repeats, most or repeats)
         y = streams[channel].run(np.tile(samples, count)).reshape(count, lanes)
         words = (y + core.output_format.zero) % (1 << output_bits)
         overflow |= bool(streams[channel].overflows)
@@ -130,26 +144,33 @@ def _vectors(core: Core) -> Iterator[_Vector]:
         )
 
 
-def _stimulus(core: Core) -> Iterator[tuple[int, list[int], int]]:
+def _stimulus(core: Core) -> Iterator[Iterable[_Input]]:
     """An impulse, noise, the worst case for range, then long steps for slow filters."""
     fixed, lanes = core.fixed, core.fixed.lanes
     low, high = fixed.graph.input.low, fixed.graph.input.high
 
-    def transfers(samples: list[int]) -> Iterator[tuple[int, list[int], int]]:
+    def transfers(samples: list[int]) -> Iterator[_Input]:
         filled = np.pad(samples, (-len(samples) % lanes, 0)).reshape(-1, lanes)
         return ((0, transfer, 1) for transfer in filled.tolist())
 
-    # RandomState, because its sequence is frozen: the same testbench comes from every NumPy.
-    random = np.random.RandomState(0)
     impulse = [high] + [0] * (_WORST_CASE_SAMPLES - 1)
-    yield from transfers(impulse[:_IMPULSE_SAMPLES])
-    noisy = max(_NOISE_SAMPLES // lanes, _LEAST_NOISE_TRANSFERS, _SAMPLES_A_CHANNEL * core.channels)
-    for index in range(noisy):
-        # Rounds of all channels in turn alternate with rounds in any order.
-        in_turn = index // core.channels % 2 == 0
-        channel = index % core.channels if in_turn else random.randint(core.channels)
-        yield int(channel), random.randint(low // 2, high // 2, lanes, dtype=np.int64).tolist(), 1
-    yield from transfers([low if y < 0 else high for y in fixed.run(impulse)[::-1]])
+    yield transfers(impulse[:_IMPULSE_SAMPLES])
+    yield _noise(core)
+    yield transfers([low if y < 0 else high for y in fixed.run(impulse)[::-1]])
     settling = max(_STEP_TIME_CONSTANTS * settling_samples(fixed.design.sos), _LEAST_STEP_SAMPLES)
     held = int(min(settling, _MOST_STEP_CLOCKS / core.clocks_per_sample) / lanes)
-    yield from ((0, [low] * lanes, max(held, 1)), (0, [0] * lanes, max(held // 4, 1)))
+    yield (0, [low] * lanes, max(held, 1)), (0, [0] * lanes, max(held // 4, 1))
+
+
+def _noise(core: Core) -> Iterator[_Input]:
+    word, lanes, channels = core.fixed.graph.input, core.fixed.lanes, core.channels
+    affordable = _MOST_CHANNEL_CLOCKS // (channels * core.clocks_per_sample)
+    rounds = max(min(_SAMPLES_A_CHANNEL, affordable), _LEAST_SAMPLES_A_CHANNEL)
+    # RandomState, because its sequence is frozen: the same testbench comes from every NumPy.
+    random = np.random.RandomState(0)
+    for index in range(max(_NOISE_SAMPLES // lanes, _LEAST_NOISE_TRANSFERS, rounds * channels)):
+        # Rounds of all channels in turn alternate with rounds in any order.
+        in_turn = index // channels % 2 == 0
+        channel = index % channels if in_turn else random.randint(channels)
+        samples = random.randint(word.low // 2, word.high // 2, lanes, dtype=np.int64)
+        yield int(channel), samples.tolist(), 1
