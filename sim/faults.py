@@ -15,6 +15,9 @@ MIXES_UP_CHANNELS = (r"(assign m_axis_tid = )", r"\1~")
 NEVER_ACCEPTS = (r"(input_ready = )[^;]*;", r"\g<1>1'b0;")
 ACCEPTS_IN_RESET = (r"(input_ready = [^;]*) & !rst;", r"\1;")
 NEGATES_COEFFICIENTS = (r"(localparam .*? = )([^;]*);", r"\1-(\2);")
+INVERTS_TLAST = (r"(assign m_axis_tlast = )", r"\1~")
+LOSES_TUSER = (r"(assign m_axis_tuser = )[^;]*;", r"\g<1>0;")
+READS_THE_PADDING = (r"s_axis_tdata\[11\]", "(s_axis_tdata[11] ^ s_axis_tdata[15])")
 
 # In a core that aligns its samples, and in one without tready.
 LETS_SAMPLES_CROWD = (r"(sample_spaced <= )\(.*;", r"\g<1>1'b1;")

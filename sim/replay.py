@@ -1,6 +1,7 @@
 """Any Verilog for a core, on Icarus, against the model: stalls, resets, channels and reloads."""
 
 import random
+from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,10 +10,13 @@ from scoreboard import Sample, as_sample, coefficient_sets, decoded, encoded, sc
 
 from polesmith.hdl.core import Core
 from polesmith.hdl.export.ports import ports
+from polesmith.hdl.streams import SampleFormat
 from polesmith.tools import run_tool
 
 SECONDS = 900
 _COMMITS = 8
+# Transfers from one reset to the next, where a piece is long enough.
+_RESET_EVERY = 23
 
 
 def worst_case(core: Core, length: int) -> list[int]:
@@ -22,28 +26,46 @@ def worst_case(core: Core, length: int) -> list[int]:
     return np.where(response[::-1] < 0, word.low, word.high).tolist()
 
 
-def _samples(core: Core, rng: random.Random, length: int) -> list[tuple[int, int, int]]:
-    """(reset after it, channel, sample): six pieces of `length`, with resets in the last."""
+def _samples(core: Core, rng: random.Random, length: int) -> list[tuple[int, int]]:
+    """(channel, sample): six pieces of `length`."""
     low, high = core.fixed.graph.input.low, core.fixed.graph.input.high
     worst = worst_case(core, length)
     # A few channels at a time, so that even in a wide core each meets its own earlier state.
     few = [core.channels - 1, *rng.choices(range(core.channels), k=2)]
     return [
-        *((0, n % core.channels, rng.randint(low, high) // 4) for n in range(length)),
-        *((0, rng.choice(few), rng.choice((low, high, 0, -1))) for _ in range(length)),
-        *((0, few[0], sample) for sample in worst),
-        *((0, few[0], ~sample) for sample in worst),
-        *((0, rng.choice(few), low if n < length // 2 else 0) for n in range(length)),
-        *((n % 23 == 0, rng.choice(few), rng.randint(low, high)) for n in range(1, length + 1)),
+        *((n % core.channels, rng.randint(low, high) // 4) for n in range(length)),
+        *((rng.choice(few), rng.choice((low, high, 0, -1))) for _ in range(length)),
+        *((few[0], sample) for sample in worst),
+        *((few[0], ~sample) for sample in worst),
+        *((rng.choice(few), low if n < length // 2 else 0) for n in range(length)),
+        *((rng.choice(few), rng.randint(low, high)) for _ in range(length)),
     ]
 
 
 def _transfers(core: Core, rng: random.Random, length: int) -> list[tuple[int, int, Sample]]:
-    """`_samples` with `length` counting transfers. Each is reset after as its last sample is."""
-    lanes = core.fixed.lanes
+    """(reset after it, channel, sample): pieces of `length` transfers, with resets in the last."""
+    lanes, every = core.fixed.lanes, min(_RESET_EVERY, (length + 1) // 2)
+    resets = range(5 * length + every - 1, 6 * length - 1, every)
     samples = _samples(core, rng, length * lanes)
     groups = (samples[start : start + lanes] for start in range(0, len(samples), lanes))
-    return [(*group[-1][:2], as_sample([sample for *_, sample in group])) for group in groups]
+    return [
+        (n in resets, group[-1][0], as_sample([sample for _, sample in group]))
+        for n, group in enumerate(groups)
+    ]
+
+
+def _with_any_padding(format: SampleFormat, word: int, rng: random.Random) -> int:
+    """An input's padding must be ignored, whatever it holds."""
+    width = format.shape.width
+    for lane in range(format.lanes):
+        word ^= rng.getrandbits(width - format.bits) << lane * width + format.bits
+    return word
+
+
+def _some_words(sets: list[list[tuple[int, int]]], rng: random.Random) -> list[tuple[int, int]]:
+    """One of `sets` in any order, or a part of it: the words that are left out must stay."""
+    chosen = rng.choice(sets)
+    return rng.sample(chosen, rng.choices((len(chosen), rng.randint(1, len(chosen))), (3, 1))[0])
 
 
 def replay(
@@ -53,9 +75,10 @@ def replay(
     *,
     seed: int = 0,
     length: int = 100,
+    name: str = "filter",
     reset_active_low: bool = False,
 ) -> list[Sample]:
-    """Run the module ``filter`` of `sources`, which are in `folder`, and return its outputs.
+    """Run the module `name` of `sources`, which are in `folder`, and return its outputs.
 
     Raises AssertionError at an output that is wrong or missing, and ToolError at a hang or an
     unknown value.
@@ -66,11 +89,12 @@ def replay(
     moments = sorted(rng.choices(range(len(samples)), k=_COMMITS)) if sets else []
     writes = [
         f"{moment << 1 | (count == len(chosen)):x}{address:04x}{word:032x}"
-        for moment, chosen in ((moment, rng.choice(sets)) for moment in moments)
-        for count, (address, word) in enumerate(rng.sample(chosen, len(chosen)), 1)
+        for moment, chosen in ((moment, _some_words(sets, rng)) for moment in moments)
+        for count, (address, word) in enumerate(chosen, 1)
     ]
+    format = core.input_format
     words = [
-        f"{encoded(core.input_format, sample):x}{channel:02x}{reset:x}"
+        f"{_with_any_padding(format, encoded(format, sample), rng):x}{channel:02x}{reset:x}"
         for reset, channel, sample in samples
     ]
     # Each ends in a spare word, since Verilog has no empty memory.
@@ -82,6 +106,8 @@ def replay(
         "rst_n": "RESET_ACTIVE_LOW",
         "s_axis_tready": "BACKPRESSURE",
         "s_axis_tid": "CHANNEL_BITS",
+        "s_axis_tlast": "LAST",
+        "s_axis_tuser": "USER_BITS",
         "cfg_address": "ADDRESS_BITS",
         "cfg_data": "WORD_BITS",
     }
@@ -97,30 +123,39 @@ def replay(
         "SPELL": 3 * (core.latency + core.clocks_per_sample),
     }
     options = [f"-D{macro}={widths[port]}" for port, macro in macros.items() if port in widths]
-    options += [f"-Preplay.{name}={value}" for name, value in parameters.items()]
+    options += [f"-DCORE={name}", *(f"-Preplay.{key}={n}" for key, n in parameters.items())]
     bench = Path(__file__).with_suffix(".v")
     command = ["iverilog", "-g2012", "-sreplay", "-oreplay.vvp", *options, str(bench), *sources]
     run_tool(command, cwd=folder, timeout=SECONDS)
-    return _judge(core, run_tool(["vvp", "-n", "replay.vvp"], cwd=folder, timeout=SECONDS).stdout)
+    log = run_tool(["vvp", "-n", "replay.vvp"], cwd=folder, timeout=SECONDS).stdout
+    return _judge(core, log, [sample for *_, sample in samples])
 
 
-def _judge(core: Core, log: str) -> list[Sample]:
-    board, outputs = scoreboard_for(core), []
+def _judge(core: Core, log: str, samples: list[Sample]) -> list[Sample]:
+    board, outputs, inputs, streams = scoreboard_for(core), [], iter(samples), core.streams
+    sidebands = deque[tuple[int, int]]()
     for event, *fields in map(str.split, log.splitlines()):
         match event:
             case "clock":
                 board.clock = int(fields[0])
             case "reset":
                 board.reset()
+                sidebands.clear()
             case "input":
-                channel, word = map(int, fields)
-                board.input(channel, decoded(core.input_format, word))
+                channel, last, user = map(int, fields)
+                board.input(channel, next(inputs))
+                if len(board.expected) > len(sidebands):  # it did not come too soon
+                    sidebands.append((last & streams.tlast, user % 2**streams.tuser_bits))
             case "write":
                 board.write(*map(int, fields))
             case "output":
-                channel, word, overflow = map(int, fields)
+                channel, word, overflow, last, user = map(int, fields)
                 outputs.append(decoded(core.output_format, word))
                 board.output(channel, outputs[-1], overflow)
+                if (last, user) != (due := sidebands.popleft()):
+                    raise AssertionError(
+                        f"output {len(outputs) - 1} has (tlast, tuser) {last, user}, not {due}"
+                    )
     if board.expected or not outputs:
         raise AssertionError(f"{len(board.expected)} outputs never came, after {len(outputs)}")
     return outputs

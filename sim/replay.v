@@ -1,4 +1,4 @@
-// Plays samples.hex and writes.hex into the module `filter` under random stalls, and prints every
+// Plays samples.hex and writes.hex into the module `CORE under random stalls, and prints every
 // handshake. It judges only hangs and unknown values: replay.py holds the rest against the model.
 `timescale 1ns / 1ns
 module replay;
@@ -18,7 +18,12 @@ module replay;
   tri0 [7:0] m_id;
   tri0 cfg_ready;
 
-  filter dut (
+  reg s_last = 0;
+  reg [63:0] s_user = 0;
+  tri0 m_last;
+  tri0 [63:0] m_user;
+
+  `CORE dut (
 `ifdef RESET_ACTIVE_LOW
     .rst_n(!rst),
 `else
@@ -26,6 +31,12 @@ module replay;
 `endif
 `ifdef CHANNEL_BITS
     .s_axis_tid(s_id[`CHANNEL_BITS-1:0]), .m_axis_tid(m_id[`CHANNEL_BITS-1:0]),
+`endif
+`ifdef LAST
+    .s_axis_tlast(s_last), .m_axis_tlast(m_last),
+`endif
+`ifdef USER_BITS
+    .s_axis_tuser(s_user[`USER_BITS-1:0]), .m_axis_tuser(m_user[`USER_BITS-1:0]),
 `endif
 `ifdef ADDRESS_BITS
     .cfg_address(cfg_address[`ADDRESS_BITS-1:0]), .cfg_data(cfg_data[`WORD_BITS-1:0]),
@@ -58,7 +69,8 @@ module replay;
         ready_odds = {$random(seed)} % 6;
       end
 `ifdef BACKPRESSURE
-      m_ready = chance(ready_odds);
+      // However short the run, its second quarter has stalls.
+      m_ready = chance(4 * sent / SAMPLES == 1 && ready_odds > 3 ? 2 : ready_odds);
 `else
       m_ready = 1;
       may_offer = clock >= next_turn || sent >= FIRST_TOO_SOON && {$random(seed)} % (8 * PERIOD) == 0;
@@ -67,6 +79,7 @@ module replay;
         s_valid = sent < SAMPLES && !rst && may_offer && chance(offer_odds);
         s_id = s_valid ? samples[sent][11:4] : $random(seed);
         s_data = s_valid ? samples[sent][INPUT_BITS+11:12] : $random(seed);
+        {s_last, s_user} = {$random(seed), $random(seed), $random(seed)};
       end
       if (stored || !cfg_valid || rst) begin
         cfg_valid = written < WRITES && !rst && sent >= writes[written][176:145] && chance(3);
@@ -76,11 +89,11 @@ module replay;
       stored = cfg_valid && cfg_ready;
       if (rst) $display("reset");
       else begin
-        if (^{s_ready, m_valid, m_data, m_id, overflow, cfg_ready} === 1'bx)
+        if (^{s_ready, m_valid, m_data, m_id, m_last, m_user, overflow, cfg_ready} === 1'bx)
           $fatal(1, "an output is unknown at clock %0d", clock);
         if (m_valid || taken) $display("clock %0d", clock);
-        if (m_valid && m_ready) $display("output %0d %0d %0d", m_id, m_data, overflow);
-        if (taken) $display("input %0d %0d", s_id, s_data);
+        if (m_valid && m_ready) $display("output %0d %0d %0d %0d %0d", m_id, m_data, overflow, m_last, m_user);
+        if (taken) $display("input %0d %0d %0d", s_id, s_last, s_user);
         if (stored) $display("write %0d %0d %0d", cfg_address, cfg_data, cfg_last);
       end
       clk = 1;

@@ -1,161 +1,178 @@
-"""Seeded random designs: the exported Verilog and VHDL against the bit-true model, bit for bit.
+"""Seeded random designs: the exported HDL against the bit-true model, and that against floats.
 
 Needs Icarus Verilog, Verilator and GHDL. Exits 1 if any design fails.
 """
 
 import argparse
+import faulthandler
 import os
+import re
+import signal
 import sys
 import tempfile
 import traceback
 import warnings
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from random_designs import draw
-from replay import SECONDS, replay, worst_case
-from slang import slang_errors
+from random_designs import Case, draw
+from soak_checks import Checks
 
 import polesmith as ps
-from polesmith.design.sections import settling_samples
 from polesmith.hdl.core import Core
-from polesmith.tools import find_tool, run_tool
+from polesmith.tools import find_tool
 
-# Samples in each of the replay's six pieces. A long program gets fewer, to spare Icarus.
-_LENGTH, _LEAST_LENGTH, _PIECE_CLOCKS = 100, 25, 5000
-# The most that the long run spends on its worst case: a second or so for a small core.
-_LONG_RUN_CLOCKS = 4_000_000
-# Of the slowest pole, in a worst-case input. By then its response has decayed to 2%.
-_TIME_CONSTANTS = 4
+# A design that takes longer has hung. The slowest take under a minute.
+HANG_SECONDS, _THOROUGH_HANG_SECONDS = 600, 7200
+# For compiled code, which no signal interrupts, to return before its process is ended.
+_GRACE_SECONDS = 30
+_LOG_LINE = re.compile(r"seed (\d+) (passed|failed|refused) in ([\d.]+) s: (.*)")
+_NUMBER = re.compile(r"\d[\d,]*(\.\d+)?(e[-+]?\d+)?( [kMG]?Hz)?")
+_SEEDS_NAMED = 3
 
 
 class Outcome(NamedTuple):
-    """`verdict` is "passed", "failed" or "refused"; `notes` say what a pass has exercised."""
+    """`verdict` is "passed", "failed" or "refused". It prints as the seed's entry in the log.
+
+    The `detail` of a pass lists the kind of core, then a semicolon, then the checks that it had.
+    """
 
     seed: int
     verdict: str
-    reason: str = ""
-    notes: tuple[str, ...] = ()
+    detail: str = ""
+    cpu_seconds: float = 0.0
+
+    def __str__(self) -> str:
+        return f"seed {self.seed} {self.verdict} in {self.cpu_seconds:.2f} s: {self.detail}"
 
 
-def run_seed(seed: int) -> Outcome:
-    """Build and check one design. Only a refusal to make the core is not a failure."""
-    case = draw(seed)
+class HangError(Exception):
+    pass
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    def give_up(*_: object) -> None:
+        raise HangError(f"the design hangs: it was stopped after {seconds} s")
+
+    before = signal.signal(signal.SIGALRM, give_up)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True, file=sys.__stderr__)
     try:
-        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+        yield
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+
+
+def run_seed(seed: int, thorough: bool = False) -> Outcome:
+    """Build and check one design. Only a refusal to make the core is not a failure."""
+    started, case = sum(os.times()[:4]), None
+    try:
+        with (
+            _time_limit(_THOROUGH_HANG_SECONDS if thorough else HANG_SECONDS),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore", ps.PolesmithWarning)
             warnings.simplefilter("error", RuntimeWarning)
-            try:
-                core = case.core()
-            except ps.InputError as error:
-                return Outcome(seed, "refused", str(error))
-            return Outcome(
-                seed, "passed", "", _check(core, Path(folder), seed, case.reset_active_low)
-            )
+            case = draw(seed)
+            verdict, detail = _judge(case, seed, thorough)
     except Exception:
-        return Outcome(seed, "failed", traceback.format_exc(limit=-3))
+        verdict, detail = "failed", f"{case}\n{traceback.format_exc(limit=-3)}"
+    return Outcome(seed, verdict, detail, sum(os.times()[:4]) - started)
 
 
-def _check(core: Core, folder: Path, seed: int, reset_active_low: bool) -> tuple[str, ...]:
-    verilog, testbench, saved = ps.export(
-        core, folder, name="filter", reset_active_low=reset_active_low
-    )
-    loaded = ps.load_core(saved)
-    if (loaded.fixed, loaded.latency) != (core.fixed, core.latency):
-        raise AssertionError("the saved design loads back as a different one")
-    _lint(verilog, testbench)
-    _check_vhdl(core, folder, reset_active_low, standard=("93", "08")[seed % 2])
+def _judge(case: Case, seed: int, thorough: bool) -> tuple[str, str]:
+    try:
+        core = case.core()
+    except ps.InputError as error:
+        return "refused", str(error)
+    with tempfile.TemporaryDirectory() as folder:
+        checks = ", ".join(Checks(core, case.files, Path(folder), seed, thorough).run())
+    return "passed", f"{', '.join(_kinds(core, case))}; {checks}"
 
-    outputs = replay(
-        core,
-        folder,
-        [verilog.name],
-        seed=seed,
-        length=min(_LENGTH, max(_PIECE_CLOCKS // core.clocks_per_sample, _LEAST_LENGTH)),
-        reset_active_low=reset_active_low,
-    )
-    outputs += _long_run(core, seed)
-    notes = {
+
+def _kinds(core: Core, case: Case) -> list[str]:
+    fixed = core.fixed
+    kinds = {
         core.schedule: True,
-        **dict.fromkeys(core.fixed.structure.split("+"), True),
+        **dict.fromkeys(fixed.structure.split("+"), True),
         "with channels": core.channels > 1,
+        "with 256 channels": core.channels == 256,
         "without back-pressure": not core.backpressure,
-        "for least latency": core.fixed.optimize == "latency",
-        "with lanes": core.fixed.lanes > 1,
-        "reloaded": core.fixed.reloadable,
-        "with an output that never moved": len(set(outputs)) == 1,
+        "for least latency": fixed.optimize == "latency",
+        "with lanes": fixed.lanes > 1,
+        "with 64 lanes": fixed.lanes == 64,
+        "with over 8 poles": fixed.design.order > 8,
+        "with tlast or tuser": core.streams.sideband,
+        "with a goal": not fixed.goals.last_bit,
+        "reloaded": fixed.reloadable,
+        "with the bus": case.files.get("bus"),
     }
-    return tuple(note for note, applies in notes.items() if applies)
+    return [kind for kind, applies in kinds.items() if applies]
 
 
-def _lint(verilog: Path, testbench: Path) -> None:
-    command = ["verilator", "--lint-only", "-Wall", verilog]
-    if said := run_tool(command, timeout=SECONDS, check=False).stdout:
-        raise AssertionError(f"Verilator's lint is not silent:\n{said[:1000]}")
-    if errors := slang_errors(*(path.read_text(encoding="utf-8") for path in (verilog, testbench))):
-        raise AssertionError(f"slang refuses the Verilog:\n{errors[0]}")
-    _check_lines(verilog, testbench)
-
-
-def _check_lines(*paths: Path) -> None:
-    for path in paths:
-        for line in path.read_text(encoding="utf-8").splitlines():
-            if len(line) > 120 and "polesmith generate" not in line:
-                raise AssertionError(f"{path.name} has a line of {len(line)} characters: {line}")
-
-
-def _check_vhdl(core: Core, folder: Path, reset_active_low: bool, standard: str) -> None:
-    options = {"name": "filter", "language": "vhdl", "reset_active_low": reset_active_low}
-    # The replay has the plain coefficient port, so here a reloadable core gets the bus.
-    bus = "axi4-lite" if core.fixed.reloadable else None
-    vhdl, testbench, *_ = ps.export(core, folder, bus=bus, **options)
-    _check_lines(vhdl, testbench)
-    said = ""
-    for step in (["-a", vhdl, testbench], ["--elab-run", "filter_tb"], ["--synth", "filter"]):
-        command = ["ghdl", step[0], f"--std={standard}", *step[1:]]
-        said += run_tool(command, cwd=folder, timeout=SECONDS).stdout
-    if "PASS" not in said or "warning" in said:
-        raise AssertionError(f"GHDL is not content with the VHDL:\n{said[:1000]}")
-
-
-def _long_run(core: Core, seed: int) -> list[int]:
-    """Long enough to bring a narrow filter's state to full scale, for which Icarus is too slow."""
-    columns, bits = min(core.channels, 2), core.fixed.input_bits
-    samples_in_budget = _LONG_RUN_CLOCKS // core.clocks_per_sample // columns
-    settling = int(_TIME_CONSTANTS * settling_samples(core.fixed.design.sos))
-    worst = np.array(worst_case(core, min(max(settling, _LENGTH), samples_in_budget // 2)))
-    # Both signs in turn, for at least a tenth of the budget.
-    worst = np.resize(np.append(worst, ~worst), max(2 * len(worst), samples_in_budget // 10))
-    random = np.random.default_rng(seed)
-    # Some noise in the low bits, or a step would leave most of the adders still.
-    worst ^= random.integers(1 << bits - 3, size=len(worst)) * (random.random(len(worst)) < 0.5)
-    noise = random.integers(-(1 << bits - 1), 1 << bits - 1, size=samples_in_budget // 10)
-    samples = np.append(worst, noise)
-    result = ps.simulate(core, np.c_[samples, ~samples][:, :columns], stalls=0.1, seed=seed)
-    if not result.passed:
-        raise AssertionError(f"in the long run, {result.failure}")
-    return np.unique(result.output).tolist()
-
-
-def soak(first_seed: int, count: int, jobs: int) -> Iterator[Outcome]:
+def soak(first_seed: int, count: int, jobs: int, thorough: bool = False) -> Iterator[Outcome]:
     """Try seeds from `first_seed` upwards until `count` have passed or failed."""
-    running: dict[Future[Outcome], int] = {}
-    seed = first_seed
-    with ProcessPoolExecutor(jobs) as pool:
+    # A pool for each job, so that a process that dies takes only its own seed with it.
+    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+    idle: list[ProcessPoolExecutor] = []
+    next_seed = first_seed
+    with ExitStack() as pools:
         while count:
             while len(running) < min(jobs, count):
-                running[pool.submit(run_seed, seed)] = seed
-                seed += 1
+                pool = idle.pop() if idle else pools.enter_context(ProcessPoolExecutor(1))
+                running[pool.submit(run_seed, next_seed, thorough)] = next_seed, pool
+                next_seed += 1
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            seed, pool = running.pop(future)
             if future.exception():
-                sys.exit(f"a worker died on one of the seeds {sorted(running.values())}")
-            del running[future]
-            count -= future.result().verdict != "refused"
-            yield future.result()
+                outcome = Outcome(seed, "failed", "its process crashed, or hung and was ended")
+            else:
+                outcome = future.result()
+                idle.append(pool)
+            count -= outcome.verdict != "refused"
+            yield outcome
+
+
+def read_logs(paths: Iterable[Path]) -> list[Outcome]:
+    """The outcomes in earlier runs' output. Of a seed that was run twice, the later one."""
+    lines = (line for path in paths for line in path.read_text(encoding="utf-8").splitlines())
+    entries = (match.groups() for match in map(_LOG_LINE.fullmatch, lines) if match)
+    found = {n: Outcome(int(n), verdict, text, float(cpu)) for n, verdict, cpu, text in entries}
+    return list(found.values())
+
+
+def summary(outcomes: list[Outcome], thorough: bool = False) -> Iterator[str]:
+    """The lines that end a run."""
+    passed, failed, refused = (
+        [each for each in sorted(outcomes) if each.verdict == verdict]
+        for verdict in ("passed", "failed", "refused")
+    )
+    designs, seconds = len(passed) + len(failed), sum(each.cpu_seconds for each in outcomes)
+    yield (
+        f"{designs} designs run: {len(passed)} passed, {len(failed)} failed; "
+        f"{len(refused)} more were refused"
+    )
+    yield f"CPU time: {seconds:.0f} s, or {seconds / max(designs, 1):.2f} s a design"
+    for title, side in (("kinds that passed", 0), ("checks that they had", 2)):
+        notes = Counter(n for each in passed for n in each.detail.partition("; ")[side].split(", "))
+        yield f"{title}:"
+        yield from (f"{number:6} {note}" for note, number in sorted(notes.items()))
+    reasons = defaultdict(list)
+    for each in refused:
+        reasons[_NUMBER.sub("N", re.split(";|: at best", each.detail)[0])].append(each.seed)
+    yield "refusals, with their first seeds:"
+    for reason, seeds in sorted(reasons.items(), key=lambda item: -len(item[1])):
+        yield f"{len(seeds):6} {reason} {seeds[:_SEEDS_NAMED]}"
+    flag = " --thorough" if thorough else ""
+    for each in failed:
+        yield f"to repeat a failure: python sim/soak.py --seed {each.seed} --count 1{flag}"
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -163,32 +180,31 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--count", type=int, default=100, help="designs to run (default 100)")
     parser.add_argument("--seed", type=int, default=0, help="the first design's seed (default 0)")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="default: all cores")
+    parser.add_argument(
+        "--thorough", action="store_true", help="give every design every check, and longer runs"
+    )
+    parser.add_argument(
+        "--add-up", type=Path, nargs="+", metavar="LOG", help="only summarize these earlier runs"
+    )
     args = parser.parse_args(arguments)
     if min(args.count, args.jobs, args.seed + 1) < 1:
         parser.error("give a count and jobs of at least 1, and a seed of at least 0")
     try:
-        for tool in ("iverilog", "verilator", "ghdl"):
-            find_tool(tool, install=f"install the {tool} package")
-    except ps.ToolError as error:
+        outcomes = read_logs(args.add_up) if args.add_up else _run(args)
+    except (ps.ToolError, OSError) as error:
         parser.exit(1, f"{error}\n")
+    print("", *summary(outcomes, args.thorough), sep="\n")
+    return int(any(each.verdict == "failed" for each in outcomes))
 
-    verdicts, notes, failed = Counter[str](), Counter[str](), []
-    for outcome in soak(args.seed, args.count, args.jobs):
-        verdicts[outcome.verdict] += 1
-        notes.update(outcome.notes)
-        detail = outcome.reason or ", ".join(outcome.notes)
-        if outcome.verdict == "failed":
-            failed.append(outcome.seed)
-            detail = f"{draw(outcome.seed)}\n{detail}"
-        print(f"seed {outcome.seed} {outcome.verdict}: {detail}", flush=True)
-    print(
-        f"\n{args.count} designs run: {verdicts['passed']} passed, {verdicts['failed']} failed; "
-        f"{verdicts['refused']} more were refused"
-    )
-    print("passed:", ", ".join(f"{number} {note}" for note, number in sorted(notes.items())))
-    for seed in sorted(failed):
-        print(f"to repeat a failure: python sim/soak.py --seed {seed} --count 1")
-    return int(bool(failed))
+
+def _run(args: argparse.Namespace) -> list[Outcome]:
+    for tool in ("iverilog", "verilator", "ghdl"):
+        find_tool(tool, install=f"install the {tool} package")
+    outcomes = []
+    for outcome in soak(args.seed, args.count, args.jobs, args.thorough):
+        print(outcome, flush=True)
+        outcomes.append(outcome)
+    return outcomes
 
 
 if __name__ == "__main__":

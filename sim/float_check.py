@@ -1,0 +1,74 @@
+"""The bit-true model against the float design, on the inputs that should part them furthest."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from polesmith.design.sections import settling_samples
+from polesmith.fixed.filter import FixedFilter
+
+# The referees that share no code with polesmith are those of the tests.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from reference import distance, float_output, noise, worst_for
+
+# Of the slowest pole, in a worst-case input. By then its response has decayed to 2%.
+TIME_CONSTANTS = 4
+_LEAST_SAMPLES, _MOST_SECTION_SAMPLES = 2000, 200_000
+# A bound is itself worked out in floating point.
+_SLACK = 1 + 1e-9
+# Each try is at an eighth of the level before it, so these reach from any full scale to 1 LSB.
+_QUIETER_BITS = range(0, 32, 3)
+
+
+def check_against_float(fixed: FixedFilter) -> float:
+    """Return the stated error bound in LSB, or raise AssertionError if a sample is outside it."""
+    analysis, limit = fixed.analysis, fixed.goals.error_limit
+    bound = analysis.error_bound
+    warned = {breach.promise for breach in fixed.broken} & {"Accuracy", "max-error"}
+    if limit and bound > limit * _SLACK and not warned:
+        raise AssertionError(f"the error bound is {bound} LSB, not {limit}, with no warning")
+    loudest = _hard_input(fixed)
+    for shift in _QUIETER_BITS:
+        samples, model = loudest >> shift, fixed.stream()
+        output = model.run(samples)
+        # An output that only clips is no further from the clipped float output.
+        only_clips = not analysis.can_overflow and fixed.graph.output.overflow != "wrap"
+        end = None if only_clips else model.first_overflow
+        if end != 0:
+            _compare(fixed, samples[:end], output[:end], bound)
+        if not model.overflows:
+            break
+        level = np.abs(samples).max()
+        if not analysis.can_overflow and level <= analysis.clipping.safe_level:
+            raise AssertionError(f"an input within ±{level} overflows, where none should")
+    return bound
+
+
+def _hard_input(fixed: FixedFilter) -> NDArray[np.int64]:
+    """The worst cases for the coefficients' error and for range, in both signs, and then noise."""
+    sos, bits = fixed.design.sos, fixed.input_bits
+    settling = TIME_CONSTANTS * settling_samples(sos)
+    length = int(max(min(settling, _MOST_SECTION_SAMPLES / len(sos)), _LEAST_SAMPLES))
+    impulse = np.eye(1, length, dtype=np.longdouble)[0]
+    ideal, actual = (signal.sosfilt(rows, impulse) for rows in (sos, fixed.quantized_sos))
+    error, reach = worst_for(actual - ideal, bits), worst_for(ideal, bits)
+    return np.concatenate([error, ~error, reach, ~reach, noise(bits, length, level=1)])
+
+
+def _compare(
+    fixed: FixedFilter, samples: NDArray[np.int64], output: NDArray[np.int64], bound: float
+) -> None:
+    word = fixed.graph.output.format
+    ideal = np.clip(float_output(fixed.design.sos, samples, fixed), word.low, word.high)
+    if np.abs(output - ideal).max() <= bound:
+        return
+    # SciPy's own rounding shows at a low cutoff and many bits, so exact arithmetic has the say.
+    errors = distance(fixed.design, fixed, samples, output)
+    if errors.max() > bound * _SLACK:
+        raise AssertionError(
+            f"sample {errors.argmax()} is {errors.max()} LSB from the float design, "
+            f"where the bound is {bound}"
+        )
