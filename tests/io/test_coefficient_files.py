@@ -275,7 +275,7 @@ REFUSED = {
     "line 2: a cell is empty": "1,1\n,0.5\n1,0.1\n",
     "3 rows of 4 values": text(np.ones((3, 4))),
     "rows or the columns": "0.5,0.1\n2,0.5\n",
-    "line 1: 'b3' is no coefficient": "b0=1, b1=3, b2=3, b3=1, a0=9, a1=0, a2=1",
+    "line 1: 'b3' is no coefficient": "b1=1, b2=2, b3=1, a1=1, a2=0, a3=0.5",
     "line 2: 'b0' is given twice": '{"b0": 1,\n"b0": 2}',
     "line 2: not valid JSON": '{"b0": 1,\n"b1": [}',
     "line 7: 'Right channel'": MINIDSP.replace("biquad2", "Right channel\nbiquad2"),
@@ -306,18 +306,8 @@ def test_unreadable_paths(tmp_path):
             ps.read_coefficients(path, fs=1)
 
 
-def damaged(rng, data):
-    pieces = [b"", b"", b"\n", b"\0", b"\xff", b"1e308", b"e-320", b"0", b"-", b"nan", b"a="]
-    pieces += [bytes([mark]) for mark in b',;.[]{}"#% \t']
-    data = bytearray(data.encode() if isinstance(data, str) else data)
-    for _ in range(rng.randint(1, 4)):
-        at, piece = rng.randrange(len(data) + 1), rng.choice(pieces)
-        data[at : at + rng.choice([0, len(piece), len(piece), 20, 200])] = piece
-    return bytes(data)
-
-
 @pytest.mark.parametrize("layout", LAYOUTS | LABELLED)
-def test_damaged_files_give_a_stable_filter_or_a_message(read_filter, layout):
+def test_damaged_files_give_a_stable_filter_or_a_message(read_filter, damaged, layout):
     rng = random.Random(layout)
     for _ in range(2 if layout.split()[0] == "mat" else 20):  # each .mat starts a process
         try:

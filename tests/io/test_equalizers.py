@@ -64,6 +64,9 @@ def analogue(top, q, hz=1000):
     [
         ("LP Fc 1000 Hz", lambda: ps.butterworth(lowpass=1000, order=2, fs=FS)),
         ("HPQ Fc 1000 Hz Q 3", lambda: analogue([1, 0, 0], 3)),
+        ("HP Q     Fc 1000 Hz  Q 3", lambda: analogue([1, 0, 0], 3)),
+        ("Notch Q  Fc 1000 Hz  Q 5", lambda: analogue([1, 0, 1], 5)),
+        ("All pass Fc 1000 Hz  Q 2", lambda: analogue([1, -0.5, 1], 2)),
         ("BP Fc 1000 Hz Q 4", lambda: analogue([0, 0.25, 0], 4)),
         ("NO Fc 1000 Hz", lambda: analogue([1, 0, 1], 30)),
         ("AP Fc 1000 Hz Q 2", lambda: analogue([1, -0.5, 1], 2)),
@@ -86,6 +89,7 @@ def test_each_type(read_filter, line, wanted):
         (AUTOEQ + "Include: more.txt", "line 7"),
         (AUTOEQ + "Filter 6 ON PK Fc 50 Hz Gain 1 dB Q 1", "line 7"),
         (AUTOEQ.replace("LSC", "LR4"), "line 2: the filter type 'LR4'"),
+        (AUTOEQ.replace("LSC", "LS Q"), "line 2.*write LSC"),
         (AUTOEQ.replace(" Q 2.00", ""), "line 4: PK takes"),
         (AUTOEQ.replace("Q 2.00", "Q 2.00 x3"), "line 4: 'x3'"),
         (AUTOEQ.replace("1250", "1.250"), "line 4.*thousands"),

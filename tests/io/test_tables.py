@@ -105,7 +105,7 @@ def test_long_files_come_in_blocks_with_their_line_numbers(tmp_path):
     assert max(len(block.values) for block in blocks) < 30_000
     assert np.array_equal(np.concatenate([block.values for block in blocks]), values)
     assert np.array_equal(np.concatenate([block.lines for block in blocks]), range(2, 100_002))
-    assert all(block.whole and block.header == ("left", "right") for block in blocks)
+    assert all(block.heading.names == ("left", "right") for block in blocks)
     path.write_text(path.read_text() + "inf,0\n")
     with pytest.raises(InputError, match="line 100002"):
         list(read_blocks(path))

@@ -7,7 +7,6 @@ import re
 from .passed_over import quoted, refusal
 from .text import Line
 
-SEPARATORS = ",;\t|"
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _MEANT_AS_NUMBER = re.compile(r"[^A-Za-z\d]{0,4}\d|#|[+-]?(?:nan|inf|infinity|n/?a|null)$", re.I)
 _FRACTION = re.compile(r"-0,|[+-]?\d+,(?:0\d|\d+[eE])")

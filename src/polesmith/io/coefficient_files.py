@@ -3,23 +3,24 @@
 import io
 import os
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..choices import SIGNS
-from ..errors import InputError, one_of, whole_number
+from ..errors import InputError, PolesmithWarning, one_of, whole_number
 from ..files import PathLike
 from ..wording import counted
 from .array_files import read_arrays
 from .camilladsp import is_configuration, read_configuration
 from .coefficient_layouts import identify
 from .coefficient_shapes import Told
-from .coefficient_text import read_text
+from .coefficient_text import as_assignments, read_text
 from .equalizer_text import is_equalizer, read_equalizer
 from .labels import SECTION_COLUMNS
 from .literals import in_decimal
-from .passed_over import PassedOver
+from .passed_over import PassedOver, refusal
 from .stored import MAX_BYTES, Array, Band, Polynomials, StoredArray, StoredFilter, too_large
 from .text import line_batches, split_comment
 from .trees import parse_tree, tree_arrays
@@ -27,6 +28,8 @@ from .trees import parse_tree, tree_arrays
 MAX_LINES = 20_000
 MAX_CHARACTERS = 50_000
 MAX_FRACTION_BITS = 63
+_BARE_GAIN = re.compile(r"gain\W+[\d.]+f?\W*$", re.I)
+_IN_DECIBELS = re.compile(r"(?:[a-z ]*in |gain )?\W*dB\W*", re.I)
 _SAVED_DESIGN = re.compile(rb'"(format_version|quantized_sos)"')
 
 
@@ -98,7 +101,11 @@ def _read(
         raise too_large(file, f"{MAX_CHARACTERS} characters outside comments")
     if is_equalizer(texts):
         return read_equalizer(texts, file, passed)
-    lines = in_decimal(lines, file, fraction_bits)
+    lines = in_decimal(as_assignments(lines), file, fraction_bits)
+    for number, (content, comment) in enumerate(map(split_comment, lines), 1):
+        if _BARE_GAIN.search(content) and _IN_DECIBELS.fullmatch(comment):
+            cause = "a gain is a factor, and only a comment says that this one is in dB"
+            raise refusal(file, number, f"{cause}; write dB after the number")
     tree = parse_tree(lines, file)
     if tree is None:
         return read_text(lines, file, passed)
@@ -156,8 +163,13 @@ def _polynomials(found: dict[str, StoredArray], told: Told) -> StoredFilter:
         raise InputError(f"{file} holds {causes.get(tuple(found), other)}")
     _check_signs(file, told.signs, "standard")
     b, a = (found[key].values if cascade else _vector(found[key])[None] for key in "ba")
-    if told.fraction_bits is not None and not (_whole(b) and _whole(a)):  # else the scale cancels
-        raise _not_integers(file)
+    _check_scale(file, b, a, told)
+    if (b.shape[1], a.shape[1]) == (3, 2) and not _whole(a[:, 0]):
+        warnings.warn(
+            f"{file}: a was read as a0 and a1; if it holds a1 and a2, put a 1 before them",
+            PolesmithWarning,
+            stacklevel=4,
+        )
     if not cascade:
         gains = _gains(gain, 1, told)
         layout = f"polynomials b and a{_and_gains(gains)}"
@@ -168,10 +180,27 @@ def _polynomials(found: dict[str, StoredArray], told: Told) -> StoredFilter:
         raise InputError(
             f"{file} has {len(b)} rows in b and {len(a)} in a; give one each a section"
         )
-    plain = ~(b[:, 1:].any(axis=1) | a[:, 1:].any(axis=1)) & (a[:, 0] == 1)
-    gains = b[plain, 0].tolist() + _gains(gain, len(b), told)
+    plain = ~(b[:, 1:].any(axis=1) | a[:, 1:].any(axis=1)) & (np.abs(a[:, 0]) >= 1)
+    gains = (b[plain, 0] / a[plain, 0]).tolist() + _gains(gain, len(b), told)
     layout = f"{counted(int((~plain).sum()), 'section')} in b and a{_and_gains(gains)}"
     return StoredFilter(file, layout, _stages(file, b[~plain], a[~plain]), gains)
+
+
+def _check_scale(file: str, b: Array, a: Array, told: Told) -> None:
+    """The scale of integers cancels between b and a, provided that they have the same one."""
+    integers, leading = _whole(b) and _whole(a), set(a[:, 0].tolist())
+    if told.fraction_bits is not None:
+        if not integers:
+            raise _not_integers(file)
+        leading.add(2.0**told.fraction_bits)
+    has_gain_rows = not a[:, 1:].any(axis=1).all()
+    # A 1 that does not fit its word is stored as the largest integer that does.
+    if integers and max(leading) - min(leading) > 1 and (has_gain_rows or told.fraction_bits):
+        scales = " and ".join(f"{each:.0f}" for each in sorted(leading)[:4])
+        raise InputError(
+            f"{file}: {scales} each stand for 1 here, so the scale of b is in doubt; export the "
+            "coefficients as floating point, or leave out --fraction-bits if b and a have one scale"
+        )
 
 
 def _in_rows(b: StoredArray, a: StoredArray) -> bool:

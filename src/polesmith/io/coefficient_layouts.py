@@ -3,17 +3,28 @@
 Labels decide first, then shapes. Every array is either claimed or reported as passed over.
 """
 
+import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from ..errors import InputError
-from .coefficient_shapes import Claim, Told, as_q15, matrix_claims, vector_claims, without_indices
+from .coefficient_shapes import (
+    Claim,
+    Told,
+    as_sections,
+    matrix_claims,
+    vector_claims,
+    without_indices,
+)
 from .labels import SECTION_COLUMNS, coefficient, is_rate, likely_role, role
 from .passed_over import PassedOver, quoted
 from .stored import StoredArray
 
 _BAND_SETTINGS = ("q", "fc", "f0", "freq", "frequency")
+_CHANNEL = re.compile(r"(?<![a-z])(left|right|ch(?:an|annels?)?[ _/]?\d+)(?![a-z])", re.I)
+_CMSIS_FRACTION_BITS = (15, 31)  # before postShift is taken from them
 
 
 def identify(
@@ -23,7 +34,8 @@ def identify(
     claims: list[Claim] = []
     vectors = []
     for file, arrays in files:
-        named, others = _by_name(_without_lengths(arrays))
+        _check_one_channel(arrays)
+        named, others = _by_name([each for each in arrays if not _agrees(each, arrays, told)])
         unnamed = _candidates(file, others, named)
         for stored in others:
             if stored not in unnamed:
@@ -35,8 +47,6 @@ def identify(
         for stored in map(without_indices, unnamed):
             if min(stored.values.shape) == 1:
                 vectors.append(stored)
-            elif padded := as_q15(stored, told):
-                claims.append(("sos", padded))
             else:
                 claims += matrix_claims(stored, told)
     claims += vector_claims(vectors, {key for key, _ in claims}, told)
@@ -51,22 +61,33 @@ def identify(
         for key in sorted(found.keys() & {"b", "a"}):
             found.pop(key).pass_over(passed)
         if not found["sos"].header and not found["sos"].signs:
-            stored = without_indices(found["sos"])
-            found["sos"] = as_q15(stored, told) or stored
+            found["sos"] = as_sections(without_indices(found["sos"]), told)
     return found
 
 
-def _without_lengths(arrays: list[StoredArray]) -> list[StoredArray]:
-    """Drop MATLAB's ``NL`` and ``DL`` where they agree with the rows that they measure."""
+def _check_one_channel(arrays: list[StoredArray]) -> None:
+    held = [each for each in arrays if coefficient(each.name) or role(each.name) in ("b", "sos")]
+    channels = {found[0]: each for each in held if (found := _CHANNEL.search(each.group))}
+    if len(channels) > 1:
+        cause = "this is for another channel than the filter above; give each its own file"
+        raise InputError(f"{list(channels.values())[1].place()}: {cause}")
 
-    def measures(lengths: StoredArray, rows: StoredArray) -> bool:
-        counts = lengths.values.ravel()
-        if role(lengths.name) or rows.values.shape != (len(counts), 3) or len(counts) == 1:
-            return False
-        beyond = np.arange(3) >= counts[:, None]
-        return bool(np.isin(counts, (1, 2, 3)).all() and not rows.values[beyond].any())
 
-    return [each for each in arrays if not any(measures(each, other) for other in arrays)]
+def _agrees(stored: StoredArray, arrays: list[StoredArray], told: Told) -> bool:
+    """Whether it only confirms the rest, as CMSIS-DSP's postShift and MATLAB's NL and DL do."""
+    counts = stored.values.ravel()
+    if re.search("post_?shift", stored.name, re.I) and told.fraction_bits is not None:
+        fitting = [bits - counts[0] for bits in _CMSIS_FRACTION_BITS]
+        if told.fraction_bits not in fitting:
+            fix = "give --fraction-bits {:g} for q15, or {:g} for q31".format(*fitting)
+            raise InputError(f"{stored.place()}: postShift is {counts[0]:g}; {fix}")
+        return True
+    if role(stored.name) or len(counts) == 1 or not np.isin(counts, (1, 2, 3)).all():
+        return False
+    beyond = np.arange(3) >= counts[:, None]
+    return any(
+        each.values.shape == beyond.shape and not each.values[beyond].any() for each in arrays
+    )
 
 
 def _by_name(arrays: list[StoredArray]) -> tuple[list[Claim], list[StoredArray]]:
@@ -89,7 +110,7 @@ def _by_name(arrays: list[StoredArray]) -> tuple[list[Claim], list[StoredArray]]
         )
     claims = [(key, stored) for key, each in groups.items() for stored in _joined(key, each)]
     if labelled:
-        claims.append(("sos", _labelled_sections(labelled)))
+        claims += _labelled_polynomials(labelled) or [("sos", _labelled_sections(labelled))]
     return claims, others
 
 
@@ -106,9 +127,26 @@ def _joined(key: str, arrays: list[StoredArray]) -> list[StoredArray]:
         and max(sizes) <= 3
         and len({each.group for each in arrays}) == len(arrays)
     ):
-        rows = [np.pad(each.values.ravel(), (0, 3 - each.values.size)) for each in arrays]
+        rows = [np.pad(each.values.ravel(), (0, max(sizes) - each.values.size)) for each in arrays]
         return [replace(arrays[0], values=np.array(rows), wrapped=False)]
     return arrays
+
+
+def _labelled_polynomials(arrays: list[StoredArray]) -> list[Claim]:
+    """Single values b0 to bN and a0 to aN, where N is past 2. Empty if they are not that."""
+    labels = {label[:2]: each for each in arrays if (label := coefficient(each.name))}
+    claims = []
+    for side in "ba":
+        terms = list(takewhile(bool, (labels.get((f"{side}{k}", False)) for k in range(10))))
+        if terms:
+            values = np.hstack([each.values.ravel() for each in terms if each])
+            claims.append((side, replace(arrays[0], values=values[None])))
+    sizes = [stored.values.size for _, stored in claims]
+    return (
+        claims
+        if len(sizes) == 2 and max(sizes) > 3 and sum(sizes) == len(labels) == len(arrays)
+        else []
+    )
 
 
 def _labelled_sections(arrays: list[StoredArray]) -> StoredArray:
@@ -126,7 +164,7 @@ def _labelled_sections(arrays: list[StoredArray]) -> StoredArray:
             )
         group = stored.group, label.section
         repeated = label.key in current.get(group, ())
-        if repeated and stored.group:
+        if repeated and stored.signs:  # miniDSP heads every section
             raise InputError(f"{stored.place()}: {label.key} is given twice; remove one")
         if repeated or group not in current:
             current[group] = {}

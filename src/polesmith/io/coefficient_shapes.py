@@ -41,10 +41,32 @@ def without_indices(stored: StoredArray) -> StoredArray:
     return replace(stored, values=values, lines=lines)
 
 
-def as_q15(stored: StoredArray, told: Told) -> StoredArray | None:
+def as_sections(stored: StoredArray, told: Told) -> StoredArray:
+    """A section in each row, from CMSIS-DSP's q15 layout or from one list of them all."""
+    if padded := _as_q15(stored, told):
+        return padded
+    values = stored.values.ravel()
+    listed = min(stored.values.shape) == 1 or (
+        stored.wrapped and stored.values.shape[1] not in (5, 6)
+    )
+    if not listed or stored.values.shape in ((1, 5), (1, 6)):
+        return stored
+    width = 5 if told.signs and values.size % 5 == 0 else 6
+    sixes = values.size % 6 == 0 and values.size > 6 and (values[3::6] == 1).all()
+    if values.size > width * MAX_SECTIONS or (width == 6 and not sixes):
+        raise InputError(
+            f"{stored.place()}: {values.size} numbers in one list and no denominator, as in an FIR "
+            f"filter; {_ADVICE}, or give signs if these are b0 b1 b2 a1 a2 of each section in turn"
+        )
+    return replace(stored, values=values.reshape(-1, width), lines=stored.lines[:1])
+
+
+def _as_q15(stored: StoredArray, told: Told) -> StoredArray | None:
     """CMSIS-DSP's ``b0 0 b1 b2 a1 a2`` without its zeros. None if the numbers are not that."""
     values = stored.values
-    if values.size % 6 or (min(values.shape) > 1 and values.shape[1] != 6):
+    if values.size % 6 or (
+        min(values.shape) > 1 and values.shape[1] != 6 and not (stored.name and stored.wrapped)
+    ):
         return None
     rows = values.reshape(-1, 6)
     if rows[:, 1].any() or (rows != np.rint(rows)).any():
@@ -71,6 +93,9 @@ def matrix_claims(stored: StoredArray, told: Told) -> list[Claim]:
     """Sections, or b and a as two rows or two columns."""
     values = stored.values
     height, width = values.shape
+    in_code = stored.name and stored.wrapped and told.signs and width not in (5, 6)
+    if in_code or _as_q15(stored, told):
+        return [("sos", stored)]
     in_rows = height == 2 and width not in (5, 6)
     if (height, width) == (2, 2):
         in_rows = values[1, 0] == 1
@@ -131,20 +156,5 @@ def vector_claims(vectors: list[StoredArray], taken: set[str], told: Told) -> li
             if max(sizes) == 6 and min(sizes) <= 2:
                 keys = ["sos" if size == 6 else "gain" for size in sizes]
         return list(zip(keys, vectors, strict=True))
-    if not vectors:
-        return []
-    (stored,) = vectors
-    for have, lacking in (("sos", "gain"), ("b", "a"), ("a", "b")):
-        if have in taken:
-            return [(lacking, stored)]
-    if padded := as_q15(stored, told):
-        return [("sos", padded)]
-    values = stored.values
-    if values.shape in ((1, 5), (1, 6)):
-        return [("sos", stored)]
-    if told.signs and values.size % 5 == 0 and values.size <= 5 * MAX_SECTIONS:
-        return [("sos", replace(stored, values=values.reshape(-1, 5), lines=stored.lines[:1]))]
-    raise InputError(
-        f"{stored.place()}: {values.size} numbers in one list and no denominator, as in an FIR "
-        f"filter; {_ADVICE}, or give signs if these are b0 b1 b2 a1 a2 of each section in turn"
-    )
+    lacking = "gain" if "sos" in taken else "a" if "b" in taken else "b" if "a" in taken else "sos"
+    return [(lacking, stored) for stored in vectors]

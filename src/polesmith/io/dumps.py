@@ -9,24 +9,76 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import PolesmithWarning
+from ..errors import InputError, PolesmithWarning
 from .passed_over import quoted, refusal
-from .radix import DIGIT_BITS, DUMPED, HEXADECIMAL, WordFormat
-from .text import open_text, split_comment
+from .radix import DIGIT_BITS, DUMPED, HEXADECIMAL, NAME, WordFormat
+from .text import Line, open_text, split_comment
 
+_SUFFIXES = (".hex", ".mem", ".memh", ".memb", ".vmem")
 _PLAIN = re.compile(r"[\w \t]*", re.ASCII)  # a line with no comment, which is the usual one
+_COE_RADIX = re.compile(r"\w*radix ?= ?(2|16) ?;", re.I)
+_FIRST_LINES = 2000  # from which a dump is recognised
 _REMEMBERED = 1 << 16  # every 16-bit word
 
 
-def _words(line: str) -> list[str]:
-    return (line if _PLAIN.fullmatch(line) else split_comment(line)[0]).split()
+def _content(line: str) -> str:
+    return line if _PLAIN.fullmatch(line) else split_comment(line)[0]
 
 
-def is_dump(path: Path) -> bool:
-    """Whether the file starts with words or an address, and not with a header or a table's row."""
+def _start(path: Path) -> list[Line]:
     with open_text(path) as batches:
-        first = next(filter(None, (_words(line) for _, lines in batches() for line in lines)), [])
-    return bool(first) and all(DUMPED.fullmatch(word.removeprefix("@")) for word in first)
+        _, lines = next(iter(batches()), (1, []))
+    contents = enumerate(map(_content, lines[:_FIRST_LINES]), 1)
+    return [(number, text) for number, text in contents if text.strip()]
+
+
+def recognise(path: Path, radix: str | None, bits: int) -> tuple[str | None, bool]:
+    """The radix that is given or that a ``.coe`` file states, and whether the file is a dump.
+
+    A dump has addresses or starts with words, and not with a header or a table's row.
+    """
+    start = _start(path)
+    words = [word for _, text in start for word in re.findall(r"[^\s,;]+", text)]
+    bare = [word for word in words if HEXADECIMAL.fullmatch(word.removeprefix("@"))]
+    if radix is None:
+        if path.suffix.lower() in _SUFFIXES and bare == words != []:
+            doubt = f"the digits in {path} could be decimal, hexadecimal or binary"
+            raise InputError(f"{doubt}; say which with --radix")
+        stated = next(filter(None, (_COE_RADIX.match(text) for _, text in start)), None)
+        return (None if not stated else "hex" if stated[1] == "16" else "binary"), False
+    if radix == "decimal" or not start:
+        return radix, False
+    first = re.findall(r"[^\s,;]+", start[0][1])
+    lengths = {len(word) for word in bare[len(first) :] if word[0] != "@"}
+    if (
+        radix == "hex"
+        and all(map(NAME.fullmatch, first))
+        and len(lengths) == 1
+        and len(first[0]) not in lengths
+    ):
+        cause = f"{quoted(first[0])} could be a title or a sample"
+        raise refusal(
+            str(path), start[0][0], f"{cause}; skip the line with #, or pad it with zeros"
+        )
+    addressed = any(word[0] == "@" for word in bare)
+    if not (addressed or all(map(DUMPED.fullmatch, start[0][1].split()))):
+        return radix, False
+    _warn_if_narrow(path, {word for word in bare if word[0] != "@"}, WordFormat(radix, bits))
+    return radix, True
+
+
+def _warn_if_narrow(path: Path, words: set[str], form: WordFormat) -> None:
+    """Words with too few digits are filled with zeros, which makes a negative one positive."""
+    widths = {len(word) * DIGIT_BITS[form.radix] for word in words}
+    if len(widths) == 1 and (bits := widths.pop()) < form.bits:
+        narrow = form._replace(bits=bits)
+        if any(narrow.value(word) != form.value(word) for word in words):
+            warnings.warn(
+                f"the words of {path} have {bits} bits and the input has {form.bits}, so all are "
+                f"taken as positive; if they are two's complement, give --input-bits {bits}",
+                PolesmithWarning,
+                stacklevel=2,
+            )
 
 
 def dump_blocks(path: Path, form: WordFormat) -> Iterator[tuple[NDArray, NDArray]]:
@@ -37,7 +89,7 @@ def dump_blocks(path: Path, form: WordFormat) -> Iterator[tuple[NDArray, NDArray
         for start, lines in batches():
             values, places = [], []
             for number, line in enumerate(lines, start):
-                for word in _words(line):
+                for word in _content(line).split():
                     if word[0] == "@" and HEXADECIMAL.fullmatch(word[1:]):
                         if count and int(word[1:], 16) != address + count:
                             raise refusal(
@@ -54,20 +106,3 @@ def dump_blocks(path: Path, form: WordFormat) -> Iterator[tuple[NDArray, NDArray
                     count += 1
             if values:
                 yield np.array(values, dtype=float).reshape(-1, 1), np.array(places)
-
-
-def warn_if_narrow(path: Path, form: WordFormat) -> None:
-    """Words with too few digits are filled with zeros, which makes a negative one positive."""
-    with open_text(path) as batches:
-        _, lines = next(iter(batches()))
-    words = {word for line in set(lines) for word in _words(line) if HEXADECIMAL.fullmatch(word)}
-    widths = {len(word) * DIGIT_BITS[form.radix] for word in words}
-    if len(widths) == 1 and (bits := widths.pop()) < form.bits:
-        narrow = form._replace(bits=bits)
-        if any(narrow.value(word) != form.value(word) for word in words):
-            warnings.warn(
-                f"the words of {path} have {bits} bits and the input has {form.bits}, so all are "
-                f"taken as positive; if they are two's complement, give --input-bits {bits}",
-                PolesmithWarning,
-                stacklevel=2,
-            )

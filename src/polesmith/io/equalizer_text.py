@@ -8,7 +8,8 @@ from .cells import parse_number
 from .passed_over import PassedOver, place, quoted, refusal
 from .stored import FULL_SLOPE, Band, Polynomials, StoredFilter, from_decibels
 
-_FILTER = re.compile(r"\s*Filter\s*\d*\s*:\s*(ON|OFF)\b\s*(\w*)(.*)", re.I)
+_TYPE = r"All pass|(?:[LH]P|Notch) Q(?=\s+Fc)|[LH]S(?=\d+dB)|\w*"  # some of REW's are two words
+_FILTER = re.compile(rf"\s*Filter\s*\d*\s*:\s*(ON|OFF)\b\s*({_TYPE})(.*)", re.I)
 _PREAMP = re.compile(r"\s*Preamp\s*:\s*(.*?)\s*dB$", re.I)
 _SCOPE = re.compile(r"\s*(Channel|Device|Stage)\s*:\s*(.*)", re.I)
 _UNREAD = re.compile(
@@ -31,11 +32,11 @@ _KINDS = {
     **dict.fromkeys(("PK", "PEQ", "MODAL"), "peak"),
     **dict.fromkeys(("LS", "LSC"), "low shelf"),
     **dict.fromkeys(("HS", "HSC"), "high shelf"),
-    **dict.fromkeys(("LP", "LPQ"), "low-pass"),
-    **dict.fromkeys(("HP", "HPQ"), "high-pass"),
+    **dict.fromkeys(("LP", "LPQ", "LP Q"), "low-pass"),
+    **dict.fromkeys(("HP", "HPQ", "HP Q"), "high-pass"),
     "BP": "band-pass",
-    "NO": "notch",
-    "AP": "all-pass",
+    **dict.fromkeys(("NO", "NOTCH", "NOTCH Q"), "notch"),
+    **dict.fromkeys(("AP", "ALL PASS"), "all-pass"),
 }
 # Equalizer APO's values for a filter that gives no width.
 _USUAL_Q = dict.fromkeys(("low-pass", "high-pass", "band-pass"), math.sqrt(0.5)) | {"notch": 30.0}
@@ -83,6 +84,9 @@ def _stage(code: str, text: str, file: str, number: int) -> Band | Polynomials:
     if code not in _KINDS:
         cause = f"the filter type {quoted(code)} is not known; use {', '.join(_KINDS)} or IIR"
         raise refusal(file, number, cause)
+    if code in ("LS", "HS") and re.match(r"\s*Q\s+Fc", text):
+        cause = f"REW and Equalizer APO may place the Fc of {code} Q differently"
+        raise refusal(file, number, f"{cause}; write {code}C if it is the middle, or else {code}")
     kind, fields = _KINDS[code], _fields(_DECAY.sub("", text), file, number)
     shelf = kind.endswith("shelf")
     needed = ["fc", "gain"] if shelf or kind == "peak" else ["fc"]

@@ -1,21 +1,26 @@
 """What oscilloscopes and logic analysers add to a table: settings, a radix row and a time axis."""
 
 import re
+from itertools import pairwise
 
 from .cells import is_number, is_word
-from .radix import WordFormat
+from .radix import DIGIT_BITS
 
 _RADIX = re.compile(r"\b(?:(?:un)?signed|decimal|hex(?:adecimal)?|binary|octal|ascii)\b", re.I)
-_BUS = re.compile(r"\[(\d{1,3}):(\d{1,3})\]$")
+_UNKNOWN_ROW = re.compile(r"\W*\d+(?:\W+X+h?)+\W*")
+_BUS = re.compile(r"\[(\d{1,3})(?::|\.\.)(\d{1,3})\]$")
 _SETTING = re.compile(
-    r"x-axis|(sampl\w+|time|record|horizontal|vertical|trigger|memory)[ _]?[a-z]+\b.*"
+    r"(sampl\w+|time|record|horizontal|vertical|trigger|memory)[ _]?[a-z]+\b.*|.*:"
     r"|(fs|rate|points|samples|length|interval|increment|step|start|probe|channel|model)\b.*",
     re.I,
 )
+_INTERVAL = re.compile(r"sampl\w+ ?(interval|period)|increment|xinc:?", re.I)
 _UNIT = r"(?:(?P<prefix>[munpμ]?)s|secs?|seconds?)"
 _TIME = re.compile(rf"(t|time\w*|sec|seconds?|x-axis)(\W.*)?|t_[mun]?s|[(\[]{_UNIT}[)\]]")
 _TIME_UNIT = re.compile(rf"(?<![a-z]){_UNIT}(?![a-z])")
-_COUNTER = re.compile(r"(n|index|idx)(\W.*)?|sequence|sample in (buffer|window)")
+# SignalTap heads its sample counter "time unit: ns", whatever the clock.
+_COUNTER = re.compile(r"(n|index|idx|time unit)(\W.*)?|sequence|sample in (buffer|window)")
+_PERHAPS_AN_AXIS = re.compile(rf"(in )?{_UNIT}|sample( ?(no|number|index))?|x_value")
 _SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
@@ -27,26 +32,30 @@ def is_setting(label: str) -> bool:
 def settings_columns(rows: list[list[str]]) -> set[int]:
     """The columns of settings that stand beside the first rows of a waveform.
 
-    Each is a column of names, one of values, and one of units or nothing. All three have ended by
-    the last row, which still has a time and a value.
+    Each is a column of distinct names, one of values, and one of units or nothing. The last row
+    still has a time and a value.
     """
-
-    def cell(row: list[str], column: int) -> str:
-        return row[column] if column < len(row) else ""
-
     found: set[int] = set()
-    if sum(map(is_number, rows[-1])) < 2:
-        return found
+    times = [k for k, cell in enumerate(rows[-1]) if is_number(cell)][-2:]
+    rows = [row for row in rows if len(times) == 2 and any(map(is_number, row[times[0] :][:2]))]
     for column in {k for row in rows for k, text in enumerate(row) if is_word(text)}:
-        group = range(column, column + 3)
-        if any(cell(rows[-1], k) for k in group):
-            continue
-        blocks = [[cell(row, k) for k in group] for row in rows]
+        blocks = [[*row[column : column + 3], "", "", ""][:3] for row in rows]
+        names = [name for name, _, _ in blocks if name]
+        ended = not any(blocks[-1]) or (is_setting(names[0]) and len(set(names)) == len(names) > 1)
         named = all(is_word(name) or not (name or value) for name, value, _ in blocks)
         spaced = not any(is_number(unit) for _, _, unit in blocks)
-        if named and spaced and any(is_number(value) for _, value, _ in blocks):
-            found.update(group)
+        if ended and named and spaced and any(is_number(value) for _, value, _ in blocks):
+            found.update(range(column, column + 3))
     return found
+
+
+def stated_interval(rows: list[list[str]]) -> float | None:
+    """The seconds between samples, where a setting has them beside its name or under it."""
+    for row, below in pairwise(rows):
+        for k in (k for k, cell in enumerate(row) if _INTERVAL.fullmatch(cell)):
+            for cell in filter(is_number, row[k + 1 : k + 2] or below[k : k + 1]):
+                return float(cell.replace(",", ".").lower().replace("d", "e"))
+    return None
 
 
 def radix_row(lines: list[str]) -> int | None:
@@ -54,42 +63,48 @@ def radix_row(lines: list[str]) -> int | None:
     for index, text in enumerate(lines):
         count = len(_RADIX.findall(text))
         labelled = re.search(r"radix ?[-:,]", text, re.I)
-        if (count and labelled) or (index and count > 1 and count + 1 >= len(text.split(",")) > 1):
+        alone = _RADIX.fullmatch(text) or (count > 1 and count + 1 >= len(text.split(",")) > 1)
+        if (count and labelled) or (index and alone):
             return index
     return None
 
 
-def is_time_unit(name: str) -> bool:
-    """Whether a heading is only a unit of time, as in a row of units."""
-    return _TIME_UNIT.fullmatch(name) is not None and len(name) <= 2
+def radix_named(text: str) -> str:
+    """What a cell of the radix row stands for."""
+    return next((radix for radix in DIGIT_BITS if radix[:3] in text.lower()), "decimal")
 
 
-def stated_formats(radixes: list[str], names: list[str], bits: int) -> dict[int, WordFormat]:
-    """The columns of a radix row that are not decimal. A name like ``d[15:0]`` gives the width."""
-    formats = {}
-    for column, text in enumerate(radixes):
-        bus = _BUS.search(names[column]) if column < len(names) else None
-        for radix in ("hex", "octal", "binary"):
-            if radix[:3] in text.lower():
-                width = abs(int(bus[1]) - int(bus[2])) + 1 if bus else bits
-                formats[column] = WordFormat(radix, width)
-    return formats
+def unknown_rows(lines: list[str]) -> range:
+    """The rows of only X with which SignalTap starts a capture."""
+    start = end = next((k + 1 for k, text in enumerate(lines) if "time unit:" in text), 0)
+    while start and end < len(lines) and _UNKNOWN_ROW.fullmatch(lines[end]):
+        end += 1
+    return range(start, end)
+
+
+def bus_width(name: str) -> int | None:
+    """The bits of a probe such as ``d[15:0]`` or ``d[15..0]``."""
+    bus = _BUS.search(name)
+    return abs(int(bus[1]) - int(bus[2])) + 1 if bus else None
 
 
 def is_time(name: str) -> bool:
     """Whether a column of this name holds times."""
-    return _TIME.fullmatch(name) is not None
+    return _TIME.fullmatch(name) is not None and not _COUNTER.fullmatch(name)
 
 
-def axis_columns(header: tuple[str, ...]) -> list[int]:
-    """The columns that hold times, sample numbers or a logic analyser's trigger mark."""
+def axis_columns(header: tuple[str, ...], rising: bool = False) -> list[int]:
+    """The columns that hold times, sample numbers or a logic analyser's marks.
+
+    Some names count only over a first column that is `rising`.
+    """
+    marks = ("trigger", "gap") if "sample in window" in header else ()
     # pandas leaves the name of its index empty.
-    names = [name or ("" if k else "index") for k, name in enumerate(header)]
-    marks = ("trigger",) if "sample in window" in names else ()
+    first = header and (not header[0] or (rising and _PERHAPS_AN_AXIS.fullmatch(header[0])))
     return [
         k
-        for k, name in enumerate(names)
-        if is_time(name) or _COUNTER.fullmatch(name) or name in marks
+        for k, name in enumerate(header)
+        if is_time(name) or _COUNTER.fullmatch(name) or name in marks or (first and not k)
     ]
 
 

@@ -10,8 +10,8 @@ _ROLES = {
     "gain": re.compile(
         "g|scalevalues|(out|output|in|input|pre|post|overall|total|filter|iir|sos|section)?gains?"
     ),
-    "b": re.compile("b|num|numerator"),
-    "a": re.compile("a|den|denominator"),
+    "b": re.compile("b|num|numeratorb?|feedforward"),
+    "a": re.compile("a|den|denom|denominatora?|feedback"),
 }
 _COEFFICIENT = re.compile(
     r"(?:(?P<before>.{0,60})[_. ])??(?P<minus>-?)(?P<side>[ab]|num|den)[_\[( ]?(?P<power>\d)[\])]?"
@@ -20,7 +20,7 @@ _COEFFICIENT = re.compile(
 _RATE = re.compile("(fs|sr|sampl(e|ing)(rate|freq|frequency))(hz)?")
 # These count the coefficients or say how they were designed, so they cannot change the filter.
 _DESCRIPTIVE = re.compile(
-    "|n|no|id|index|[a-z]l|.*(nsec|stages?|sections?|biquads?|order|len|length|version)"
+    "|n|no|id|index|[a-z]l|.*(nsec|stages?|sections?|biquads?|order|len|length|size|version)"
     "|q|wn|rp|rs|fc|f0|cutoff.*|freq.*"
 )
 
@@ -34,7 +34,7 @@ class Coefficient(NamedTuple):
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(r"[ _]coef[a-z]*|[\W_]", "", name.lower())
 
 
 def role(name: str) -> str | None:

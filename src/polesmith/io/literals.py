@@ -3,74 +3,87 @@
 import re
 import struct
 
-from .passed_over import refusal
-from .radix import HEXADECIMAL, signed
+from .labels import coefficient, role
+from .passed_over import quoted, refusal
+from .radix import HEXADECIMAL, LITERAL, WordFormat
 from .text import split_comment
 
 _FCF_FORMAT = re.compile(r"coefficient format\s*:\s*(\w+)", re.I)
+_MATLAB_FORMAT = re.compile(r"\W*(?:Numerator|Denominator|Scale Values)\s*:\s*[su]\d+,(-?\d+)")
+_CELL = re.compile(r'[^\s,;"|]+')
 _DOUBLE = re.compile(r"\b[0-9a-f]{16}\b", re.I)
-_CAST = re.compile(r"\((?:u?int\d+_t|q\d+_t|int|short|long|float\w*|double)\) ?(?=[-+(\d])")
-_C_HEX = re.compile(r"(?<![\w.])(-?)0x([0-9a-f]{1,16})u?l{0,2}\b", re.I)
-_C_LONG = re.compile(r"(?<=\d)[uU]?L{1,2}\b")
-_VERILOG = re.compile(
-    r"(?<![\w.])(-?)([1-9]\d?)'s?(?:h([0-9a-f][0-9a-f_]{0,20})|d(\d{1,20}))\b", re.I
-)
-_LEAST_BARE_DIGITS = 3  # shorter words, such as b0 and a1, are labels
 
 
 def in_decimal(lines: list[str], file: str, fraction_bits: int | None) -> list[str]:
     """The same lines. A hexadecimal word is two's complement, as wide as the file's widest."""
-    lines = _from_fcf(lines, file)
-    if fraction_bits is not None:
-        lines = _with_prefixes(lines)
-    contents = [split_comment(line.replace("#define", ""))[0] for line in lines]
-    digits = [len(found[2]) for content in contents for found in _C_HEX.finditer(content)]
-    bits = max(4 * max(digits, default=1), (fraction_bits or 0) + 1)
-
-    def from_c(found: re.Match[str]) -> str:
-        value = int(found[2], 16)
-        return str(-value if found[1] else signed(value, bits))
-
-    def from_verilog(found: re.Match[str]) -> str:
-        value = int(found[3].replace("_", ""), 16) if found[3] else int(found[4])
-        return str(-value if found[1] else signed(value, int(found[2])))
-
-    lines = [_C_HEX.sub(from_c, _CAST.sub("", line)) for line in lines]
-    return [_C_LONG.sub("", _VERILOG.sub(from_verilog, line)) for line in lines]
-
-
-def _with_prefixes(lines: list[str]) -> list[str]:
-    """Bare words of one length are hexadecimal if any has a letter, as in a ``$readmemh`` file."""
-    rows = [re.findall(r"[^\s,;]+", split_comment(line)[0]) for line in lines]
-    words = [word for row in rows for word in row]
-    lengths = set(map(len, words))
-    if len(lengths) != 1 or lengths.pop() < _LEAST_BARE_DIGITS or all(map(str.isdigit, words)):
-        return lines
-    if not all(map(HEXADECIMAL.fullmatch, words)):
-        return lines
-    return [
-        " ".join(f"0x{word}" for word in row) or line for row, line in zip(rows, lines, strict=True)
-    ]
-
-
-def _from_fcf(lines: list[str], file: str) -> list[str]:
-    """MATLAB's hexadecimal format holds the bits of doubles, unless the filter is fixed-point."""
     split = [split_comment(line) for line in lines]
+    contents = [content for content, _ in split]
     for number, (_, comment) in enumerate(split, 1):
         found = _FCF_FORMAT.match(comment)
-        if not found or found[1].lower() == "decimal":
-            continue
-        words = [word for content, _ in split if ":" not in content for word in content.split()]
-        if not found[1].lower().startswith("hex") or not all(map(_DOUBLE.fullmatch, words)):
-            raise refusal(
-                file,
-                number,
-                f"the coefficient format is {found[1]}, and not that of doubles in hexadecimal; "
-                "export the filter again with the format set to Decimal",
-            )
-        return [_DOUBLE.sub(_double, content) for content, _ in split]
-    return lines
+        if found and found[1].lower() != "decimal":
+            return _from_doubles(contents, found[1], file, number)
+    _check_one_scale(split, file)
+    if fraction_bits is not None and (prefixed := _with_prefixes(contents, file)):
+        lines = contents = prefixed
+    words = [found for text in contents for found in LITERAL.finditer(text) if not found["bits"]]
+    digits = [found["digits"].replace("_", "") for found in words]
+    form = WordFormat("hex", max(4 * max(map(len, digits), default=1), (fraction_bits or 0) + 1))
+    if fraction_bits is not None:
+        _check_width(digits, form.bits, fraction_bits + 2, file)
+
+    def decimal(found: re.Match[str]) -> str:
+        value = form.value(found[0])
+        return found[0] if value is None else str(value)
+
+    return [LITERAL.sub(decimal, line) for line in lines]
+
+
+def _from_doubles(contents: list[str], radix: str, file: str, line: int) -> list[str]:
+    """MATLAB's hexadecimal format holds the bits of doubles, unless the filter is fixed-point."""
+    words = [word for content in contents if ":" not in content for word in content.split()]
+    if not radix.lower().startswith("hex") or not all(map(_DOUBLE.fullmatch, words)):
+        cause = f"the coefficient format is {radix}, and not that of doubles in hexadecimal"
+        raise refusal(
+            file, line, f"{cause}; export the filter again with the format set to Decimal"
+        )
+    return [_DOUBLE.sub(_double, text) for text in contents]
 
 
 def _double(found: re.Match[str]) -> str:
     return repr(struct.unpack(">d", bytes.fromhex(found[0]))[0])
+
+
+def _check_one_scale(split: list[tuple[str, str]], file: str) -> None:
+    """MATLAB states the fraction bits of a fixed-point filter's parts, as in ``s16,14``."""
+    stated = {n: m[1] for n, (_, text) in enumerate(split, 1) if (m := _MATLAB_FORMAT.match(text))}
+    if len(set(stated.values())) > 1 and not any(re.search(r"\d\.", text) for text, _ in split):
+        cause = f"these integers have different scales: {', '.join(stated.values())} fraction bits"
+        raise refusal(file, min(stated), f"{cause}; export them as double-precision floating point")
+
+
+def _with_prefixes(contents: list[str], file: str) -> list[str] | None:
+    """Rows of bare words are hexadecimal if any has a letter, as in a ``$readmemh`` file."""
+    contents = [re.sub(r"^@0+\b", "", text) for text in contents]
+    words: set[str] = set()
+    for text in contents:
+        cells = [cell for cell in _CELL.findall(text) if not (coefficient(cell) or role(cell))]
+        bare = list(filter(HEXADECIMAL.fullmatch, cells))
+        if 2 * len(bare) > len(cells):
+            words.update(bare)
+        if re.search(r"[\[{]|(?<!\w)-\d|\b0x", text):  # code and signed numbers are decimal
+            return None
+    if not all(map(str.isdigit, words)):
+        return [_CELL.sub(lambda m: f"0x{m[0]}" if m[0] in words else m[0], t) for t in contents]
+    if padded := min((word for word in words if len(word) > 1 and word[0] == "0"), default=None):
+        cause = f"{quoted(padded)} could be decimal, hexadecimal or binary"
+        raise refusal(file, 0, f"{cause}; drop the leading zeros, or write it as 0x… or 16'b…")
+    return None
+
+
+def _check_width(digits: list[str], bits: int, least: int, file: str) -> None:
+    """Five digits hold an 18-bit word, whose sign bit would be lost in a word of 20 bits."""
+    largest = max((int(word, 16) for word in digits), default=0)
+    if least < bits < least + 4 and 1 << (least - 1) < largest < 1 << least:
+        cause = f"{largest:#x} is negative in {least} bits and positive in {bits}"
+        fix = f"write the words as {least}'h{largest:x}, with their width"
+        raise refusal(file, 0, f"{cause}; {fix}")

@@ -6,20 +6,23 @@ from typing import NamedTuple
 from .passed_over import quoted, refusal
 
 DIGIT_BITS = {"hex": 4, "octal": 3, "binary": 1}
-_DIGITS = {"hex": "[0-9a-f]", "octal": "[0-7]", "binary": "[01]"}
-_PREFIXES = {"hex": "0x", "octal": "0o", "binary": "0b"}
-_WORDS = {
-    radix: re.compile(rf"(-?)(?:{_PREFIXES[radix]})?((?:{digit}_?){{1,128}})", re.I)
-    for radix, digit in _DIGITS.items()
-}
+_LETTERS = {"x": "hex", "h": "hex", "o": "octal", "b": "binary", "d": "decimal"}
+_PREFIX = r"(?:0(?=x)|(?P<bits>[1-9]\d?)'s?)(?P<letter>[xhobd])"
+_DIGITS = r"(?P<digits>[0-9a-f][0-9a-f_]{0,127})(?:h|u?l{0,2})"
+_WORD = re.compile(rf"(?P<minus>-?)(?:{_PREFIX})?{_DIGITS}", re.I)
+# A word that states its own radix, as 0x12BF and 18'h012BF do.
+LITERAL = re.compile(rf"(?<![\w.])-?{_PREFIX}{_DIGITS}\b", re.I)
 # What a simulator or an instrument writes for a word, known or not.
-DUMPED = re.compile(r"-?[0-9a-fxz_]+", re.I)
+DUMPED = re.compile(r"-?[0-9a-fxz_]+h?", re.I)
 HEXADECIMAL = re.compile(r"[0-9a-f]+", re.I)
+# Hexadecimal as they are, these usually name a column.
+NAME = re.compile(r"(?:adc|dac|acc?|dc|[a-fxz])\d?|(?:adc?|dac)\d{3,5}", re.I)
 
 
-def signed(value: int, bits: int) -> int:
-    """The two's-complement meaning of a word of `bits` bits."""
-    return value - (1 << bits) if value >> (bits - 1) == 1 else value
+def stated_radix(cell: str) -> str | None:
+    """The radix of a `LITERAL`."""
+    found = LITERAL.fullmatch(cell)
+    return _LETTERS[found["letter"].lower()] if found else None
 
 
 class WordFormat(NamedTuple):
@@ -29,16 +32,23 @@ class WordFormat(NamedTuple):
     bits: int
 
     def value(self, cell: str) -> int | None:
-        """None if `cell` is no word in this radix."""
-        found = _WORDS[self.radix].fullmatch(cell)
+        """None if `cell` is no word in this radix, or in one that it states."""
+        found = _WORD.fullmatch(cell.removeprefix("0b") if self.radix == "binary" else cell)
         if not found:
             return None
-        digits, step = found[2].replace("_", ""), DIGIT_BITS[self.radix]
-        value, written = int(digits, 1 << step), step * len(digits)
-        if found[1]:
+        step = DIGIT_BITS.get(stated_radix(cell) or self.radix, 0)
+        digits = found["digits"].replace("_", "")
+        try:
+            value = int(digits, 1 << step if step else 10)
+        except ValueError:
+            return None
+        if found["minus"]:
             return -value
-        bits = written if written - step >= self.bits or value >> self.bits else self.bits
-        return value if bits == 1 else signed(value, bits)  # a single wire is a flag
+        written = step * len(digits)
+        wider = written - step >= self.bits or value >> self.bits
+        bits = int(found["bits"] or 0) or (written if wider else self.bits)
+        negative = bits > 1 and value >> (bits - 1) == 1  # a single wire is a flag
+        return value - (1 << bits) if negative else value
 
     def parse(self, cell: str, name: str, line: int) -> int:
         """`value`, or a refusal by file and line."""

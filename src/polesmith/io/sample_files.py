@@ -92,7 +92,7 @@ def read_samples(
     )
     scale = _full_scale(path, file, used, bits, full_scale, survey.integers or file.words)
     if fs is not None:
-        _warn_of_another_rate(path, file, survey, picked, fs)
+        _warn_of_another_rate(path, _intervals(file, survey, picked), fs)
 
     def blocks() -> Iterator[Block]:
         for values, _ in file.blocks():
@@ -102,7 +102,13 @@ def read_samples(
     if len(picked) < len(found):
         notes.append(f"column {', '.join(str(numbers[k]) for k in picked)} of {numbers[-1]}")
     if file.heading:
-        notes += sorted({file.heading.radixes[k] for k in picked} - {"decimal"})
+        radixes = {file.heading.radixes[k] for k in picked}
+        notes += sorted(filter(None, radixes - {"decimal"}))
+        if None in radixes:
+            doubt = (
+                f"the digits in {path} could be hexadecimal or binary, and were taken as decimal"
+            )
+            warnings.warn(f"{doubt}; say which with --radix", PolesmithWarning, stacklevel=2)
     if scale == 1 << (bits - 1):
         notes.append(f"taken as {bits}-bit samples")
     else:
@@ -152,7 +158,7 @@ def _column(number: int, numbers: Sequence[int]) -> int:
 def _signal_columns(path: Path, file: SampleFile, survey: _Survey) -> list[int]:
     count = len(survey.columns)
     header = file.heading.names if file.heading else ()
-    axes = axis_columns(header)
+    axes = axis_columns(header, survey.rising and count > 1 and survey.length >= _LEAST_RISING)
     if 0 < len(axes) < count:
         return [k for k in range(count) if k not in axes]
     if axes and (survey.rising or header[0].startswith("time")):
@@ -172,31 +178,33 @@ def _signal_columns(path: Path, file: SampleFile, survey: _Survey) -> list[int]:
     return list(range(count))
 
 
-def _warn_of_another_rate(
-    path: Path, file: SampleFile, survey: _Survey, picked: list[int], fs: float
-) -> None:
-    """Compare `fs` with the rate that a column of times implies."""
+def _intervals(file: SampleFile, survey: _Survey, picked: list[int]) -> list[float]:
+    """The seconds between samples, by a column of times in each unit it may have, or a setting."""
     if file.heading is None or survey.length < 2:
-        return
+        return []
     names = file.heading.names or ("",) * len(survey.columns)
     times = [k for k, name in enumerate(names) if is_time(name)]
-    if not times and survey.rising and not survey.columns[0].whole:
-        times = [0]
-    for k in times[:1]:
+    if survey.rising and not survey.columns[0].whole:
+        times.append(0)
+    for k in (k for k in times[:1] if k not in picked and file.heading.radixes[k] == "decimal"):
         column, units = survey.columns[k], time_units(names[k])
         step = (column.greatest[0] - column.least[0]) / (survey.length - 1)
-        counts = step == 1 and len(units) > 1
-        if k in picked or not step > 0 or counts or file.heading.radixes[k] != "decimal":
-            continue
-        if not any(abs(step * unit * fs - 1) <= _RATE_TOLERANCE for unit in units):
-            proviso = ", if they are in seconds" if len(units) > 1 else ""
-            warnings.warn(
-                f"the times in {path} show a rate of {1 / step / units[0]:.7g} Hz{proviso}, but "
-                f"the filter is for {fs:.10g} Hz; nothing is resampled, so design it for that "
-                "rate, or add --ignore-rate",
-                PolesmithWarning,
-                stacklevel=3,
-            )
+        if step != 1 or len(units) == 1:  # else it only counts the samples
+            return [step * unit for unit in units]
+    return [file.heading.interval or 0.0]
+
+
+def _warn_of_another_rate(path: Path, intervals: list[float], fs: float) -> None:
+    agrees = any(abs(interval * fs - 1) <= _RATE_TOLERANCE for interval in intervals)
+    if intervals and intervals[0] > 0 and not agrees:
+        proviso = ", if they are in seconds" if len(intervals) > 1 else ""
+        warnings.warn(
+            f"the times in {path} show a rate of {1 / intervals[0]:.7g} Hz{proviso}, but the "
+            f"filter is for {fs:.10g} Hz; nothing is resampled, so design it for that rate, or "
+            "add --ignore-rate",
+            PolesmithWarning,
+            stacklevel=3,
+        )
 
 
 def _passed_over(file: SampleFile, survey: _Survey) -> str:

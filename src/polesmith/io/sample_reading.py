@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, PolesmithWarning
-from .dumps import dump_blocks, is_dump, warn_if_narrow
+from .dumps import dump_blocks, recognise
 from .radix import WordFormat
 from .sound import open_sound
 from .source import block_length, check_shape
@@ -23,7 +23,6 @@ from .tables import read_blocks
 _SOUND_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS")
 # Programs that write a WAV to a pipe cannot know its size, and state one of about 2 or 4 GB.
 _UNKNOWN_LENGTH = 2**31 - 2**16
-_DUMP_SUFFIXES = (".hex", ".mem", ".memh", ".memb", ".vmem")
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,10 @@ def open_sample_file(path: Path, bits: int, radix: str | None, in_columns: bool)
         raise InputError(
             f"{path} does not hold {path.suffix} data; save it again, or rename it if it is text"
         )
-    if radix not in (None, "decimal") and not in_columns and is_dump(path):
-        return _dump(path, WordFormat(radix, bits))
+    radix, dump = recognise(path, radix, bits)
+    if radix and dump and not in_columns:
+        form = WordFormat(radix, bits)
+        return SampleFile(f"{radix} words", lambda: dump_blocks(path, form), "line", words=True)
     return _text(path, bits, radix)
 
 
@@ -150,23 +151,11 @@ def _npy(path: Path) -> SampleFile:
     return SampleFile(f"NumPy array, {whole.dtype.name}", blocks)
 
 
-def _dump(path: Path, form: WordFormat) -> SampleFile:
-    warn_if_narrow(path, form)
-    return SampleFile(f"{form.radix} words", lambda: dump_blocks(path, form), "line", words=True)
-
-
 def _text(path: Path, bits: int, radix: str | None) -> SampleFile:
     first = next(read_blocks(path, radix=radix, bits=bits))
     heading = first.heading
-    if radix is None and heading.unsigned:
-        doubt = f"the digits in {path} could be decimal, hexadecimal or binary"
-        if path.suffix.lower() in _DUMP_SUFFIXES or (heading.padded and not first.whole):
-            raise InputError(f"{doubt}; say which with --radix")
-        if heading.padded:
-            message = f"{doubt}, and were taken as decimal; say which with --radix"
-            warnings.warn(message, PolesmithWarning, stacklevel=2)
     # A vector saved along one line is a signal, not one sample of many channels.
-    one_row = len(first.values) == 1 and not first.header
+    one_row = len(first.values) == 1 and not heading.names
     if not one_row:
         check_shape(str(path), first.values.shape)
 
@@ -179,5 +168,5 @@ def _text(path: Path, bits: int, radix: str | None) -> SampleFile:
 
     if one_row:
         heading = heading._replace(numbers=(1,), radixes=heading.radixes[:1])
-    words = any(each != "decimal" for each in heading.radixes)
+    words = any(each not in (None, "decimal") for each in heading.radixes)
     return SampleFile("text table", blocks, "line", heading=heading, words=words)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .labels import is_descriptive, is_rate
+from .cells import parse_number
+from .labels import is_descriptive, is_rate, role
 from .passed_over import PassedOver, place, quoted
 
 Array = NDArray[np.float64]
@@ -109,6 +110,13 @@ class StoredFilter(NamedTuple):
     stages: list[Band | Polynomials]
     gains: list[float]
     may_lack_gains: bool = False
+
+
+def labelled_number(name: str, text: str, file: str, line: int) -> float:
+    """A number that follows a label. A gain is a factor, unless dB follows it."""
+    if role(name) == "gain" and text.lower().endswith("db"):
+        return from_decibels(parse_number(text[:-2].strip(), file, line))
+    return parse_number(text, file, line)
 
 
 def from_decibels(gain: float) -> float:

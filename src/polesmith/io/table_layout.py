@@ -1,47 +1,41 @@
-"""How the lines of a table are to be read, judged from the first of them."""
+"""How the lines of a table are to be read, judged from the first of them.
+
+The table starts at the first line that could be a row. From there on, a cell that is no number in
+a column of numbers is refused with its line.
+"""
 
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .cells import (
-    SEPARATORS,
-    find_separator,
-    is_number,
-    is_word,
-    meant_as_number,
-    numbers_in,
-    parse_number,
-    split_cells,
-)
-from .instruments import is_setting, is_time_unit, radix_row, settings_columns, stated_formats
+from . import instruments
+from .cells import find_separator, is_number, is_word, meant_as_number, parse_number, split_cells
 from .passed_over import quoted, refusal
-from .radix import DUMPED, HEXADECIMAL, WordFormat
+from .radix import DUMPED, HEXADECIMAL, LITERAL, NAME, WordFormat, stated_radix
 from .text import Line
 
 _TIME = re.compile(r"\d+:\d\d|\d+[-/.]\d+[-/.]\d")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_PREFIXED = re.compile(r'(?<![^\s,;|"])-?0x[0-9a-f]+(?![^\s,;|"])', re.I)
-_HEX_WORD = re.compile(r"@?[0-9a-f]+|xx+|zz+", re.I)
-_HEX_ROW = re.compile(r"[0-9a-f\s,;]+", re.I)
-# Hexadecimal as they are, these usually name a column.
-_HEX_NAME = re.compile(r"(adc|dac|acc?|dc|[a-f])\d?", re.I)
+# Hexadecimal, an address or unknown bits. Short words such as "Dec" and "bad" are left to be words.
+_UNFLAGGED = re.compile(r"(?=.*\d|.{4}|f)(?!feb$)@?[0-9a-f]{2,}|@\d|xx+|zz+", re.I)
+
+Rows = list[list[str]]
 
 
 class Reading(NamedTuple):
     """What the caller knows of a table.
 
-    `gaps` allows empty cells. `radix` is None unless the user gave it. Words that are not decimal
-    have `bits` bits, unless the file says otherwise.
+    One of `coefficients` may have empty cells, and has no instrument's settings. `radix` is None
+    unless it was given. Words that are not decimal have `bits` bits, unless the file has a width.
     """
 
-    gaps: bool = False
+    coefficients: bool = False
     radix: str | None = None
     bits: int = 32
 
@@ -55,48 +49,75 @@ class Heading(NamedTuple):
         In lower case; empty if the file has none.
     numbers : tuple of int
         What a user calls each: its place among them or, in an instrument's export, in the file.
+    radixes : tuple of str or None
+        None for digits that are read as decimal, though they look like a register's.
     titles : tuple of int
         The lines above the table that were passed over.
     skipped : tuple of str
         The columns that were.
-    radixes : tuple of str
-        Of each column.
-    unsigned, padded : bool
-        Whether the cells are bare digits, and whether zeros also fill them to one length.
+    interval : float or None
+        The seconds between samples, if a setting states them.
     """
 
     names: tuple[str, ...]
     numbers: tuple[int, ...]
+    radixes: tuple[str | None, ...]
     titles: tuple[int, ...]
     skipped: tuple[str, ...]
-    radixes: tuple[str, ...]
-    unsigned: bool
-    padded: bool
+    interval: float | None
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Rows of numbers: a whole table, or one block of a long one.
+class Table(NamedTuple):
+    """Rows of numbers, with the line of each: a whole table, or one block of a long one.
 
-    Attributes
-    ----------
-    values : array of shape (rows, columns)
-        All finite, unless gaps were allowed: those are NaN.
-    lines : array of shape (rows,)
-        The line of the file that each row is on.
-    whole : bool
-        Whether every number in these rows was written as an integer.
+    The values are finite, but for NaN in the empty cells of a table of coefficients.
     """
 
     values: NDArray[np.float64]
     lines: NDArray[np.int64]
     heading: Heading
-    whole: bool
 
-    @property
-    def header(self) -> tuple[str, ...]:
-        """The name of each column in lower case, or empty if the file has none."""
-        return self.heading.names
+
+def _places(row: list[str], test: Callable[[str], bool]) -> frozenset[int]:
+    return frozenset(k for k, cell in enumerate(row) if test(cell))
+
+
+def _mostly_numbers(row: list[str]) -> bool:
+    return sum(map(meant_as_number, row)) >= sum(map(is_word, row))
+
+
+def _only_words(row: list[str]) -> bool:
+    return bool(row) and not any(map(meant_as_number, row))
+
+
+def _could_be_like(row: list[str], model: list[str], separator: str | None) -> bool:
+    """Whether a line could be one of the rows that `model` is one of, sound or damaged."""
+    if not row:
+        return len(model) == 1
+    numbers, wanted = _places(row, is_number), _places(model, is_number)
+    meant = _places(row, meant_as_number)
+    if numbers in (wanted, _places(row, bool)) or (0 in meant and row[-1].endswith("*")):
+        return True
+    if 2 * len(meant) >= len(row) and (len(row) == len(model) or len(meant) > 2):
+        return True
+    # Where rows start with a label or a time of day, only the cells after that tell.
+    labelled = separator and 0 not in wanted and len(row) <= len(model)
+    timed = _TIME.match(row[0]) and len(row[0]) == len(model[0])
+    return bool(labelled and (timed or 2 * len(meant & wanted) >= len(wanted)))
+
+
+def _as_decimal(rows: Rows, in_words: bool, radix: str | None) -> Rows:
+    """With 0 for each word that could be a number in another radix, so that it counts as one."""
+    cells = (cell for row in rows[len(rows) // 2 :] for cell in row[1:] or row)
+    bare = not radix and all(map(str.isdigit, filter(is_number, cells)))
+    pattern = DUMPED if in_words else _UNFLAGGED if bare else LITERAL
+
+    def judged(row: list[str]) -> list[str]:
+        has_names = not in_words or any(is_word(c) and not DUMPED.fullmatch(c) for c in row)
+        words = {cell for cell in row if pattern.fullmatch(cell) or LITERAL.fullmatch(cell)}
+        return ["0" if c in words and not (has_names and NAME.fullmatch(c)) else c for c in row]
+
+    return list(map(judged, rows))
 
 
 class TableLayout:
@@ -106,107 +127,89 @@ class TableLayout:
         self, name: str, sample: list[Line], comments: list[Line], reading: Reading
     ) -> None:
         self._name, self._reading = name, reading
-        self._hex_flag = "--fraction-bits" if reading.gaps else "--radix hex"
-        if not sample:
-            raise self._no_numbers("")
-        stated = radix_row([text for _, text in sample])
-        last = sample[-1][1]
-        if stated is not None or reading.radix not in (None, "decimal") or _PREFIXED.search(last):
-            self._separator = next((mark for mark in SEPARATORS if mark in last), None)
+        texts = [text for _, text in sample]
+        stated, unknown = instruments.radix_row(texts), instruments.unknown_rows(texts)
+        kept = [line for k, line in enumerate(sample) if k != stated and k not in unknown]
+        if not kept:
+            raise self._no_rows()
+        self._in_words = stated is not None or reading.radix not in (None, "decimal")
+        end = "".join(text for _, text in kept[-2:]).rstrip(";")
+        if self._in_words or LITERAL.search(end):
+            self._separator = next((mark for mark in ";\t|," if mark in end), None)
         else:
-            self._separator = find_separator(name, sample)
-        raw = [split_cells(text, self._separator) for _, text in sample]
-        self._beside = set() if reading.gaps else settings_columns(raw[_first_with_numbers(raw) :])
-        self._formats = self._word_formats(sample, raw, stated)
+            self._separator = find_separator(name, kept)
+        written = [split_cells(text, self._separator) for _, text in kept]
+        self._beside = set() if reading.coefficients else instruments.settings_columns(written)
+        rows = [self._cells(text) for _, text in kept]
+        judged = _as_decimal(rows, self._in_words, reading.radix)
+        top = min(stated or 0, len(kept) - 1)
+        first = top + self._first_row(judged[top:])
+        self.first_line = kept[first][0]
+        self._find_columns(judged[first:])
 
-        top = 0 if stated is None else stated + 1
-        rows = [self._cells(*line) for line in sample[top:]]
-        first = top + self._first_row(rows, last)
-        self.first_line, body = sample[first][0], rows[first - top :]
-        self._find_columns(body)
-        for index in range(top, first):
-            self._check_title(
-                sample[index][0], rows[index - top], rows[index - top + 1 : first - top]
-            )
-
-        titles = [(sample[k][0], raw[k]) for k in range(first) if k != stated]
-        remarks = [
-            split_cells(text, self._separator) for n, text in comments if n < self.first_line
+        titles = [(kept[k][0], rows[k]) for k in range(first)]
+        remarks = [(0, self._cells(text)) for n, text in comments if n < self.first_line]
+        used, header = self._header(titles[::-1] + remarks[-1:])
+        names = tuple(header[k].strip("'").lower() for k in self._columns) if header else ()
+        radix_row = None if stated is None else sample[stated]
+        radixes = self._radixes(rows[first:], names, radix_row)
+        widths = map(instruments.bus_width, names or [""] * len(radixes))
+        self._formats = [
+            WordFormat(radix or "decimal", bits or reading.bits)
+            for radix, bits in zip(radixes, widths, strict=True)
         ]
-        used, names = self._header(titles[::-1], remarks[-1:])
-        digits = [row[k] for row in raw[first:] for k in self._columns if k < len(row)]
-        unsigned = not self._formats and all(map(HEXADECIMAL.fullmatch, digits))
-        if unsigned and reading.radix is None and not reading.gaps and stated is None:
-            self._check_not_hexadecimal(titles, digits)
-        in_place = stated is not None or self._beside
+        self._literals = any(LITERAL.search(text) for _, text in kept[first:])
+        own = dict(enumerate(map(stated_radix, rows[-1])))
+        places = self._columns if radix_row or self._beside else range(len(self._columns))
         self.heading = Heading(
-            tuple(names[k].strip("'").lower() for k in self._columns) if names else (),
-            tuple(k + 1 for k in (self._columns if in_place else range(len(self._columns)))),
-            tuple(number for number, _ in titles if number != used),
-            self._skipped(body, names),
-            tuple(
-                self._formats[k].radix if k in self._formats else "decimal" for k in self._columns
-            ),
-            unsigned and stated is None,
-            len(set(map(len, digits))) == 1 and any(len(d) > 1 and d[0] == "0" for d in digits),
+            names,
+            tuple(k + 1 for k in places),
+            tuple(own.get(k) or radix for k, radix in zip(self._columns, radixes, strict=True)),
+            (*(n for n, _ in titles if n != used), *(sample[k][0] for k in unknown)),
+            self._skipped(rows[first:], header),
+            instruments.stated_interval(written),
         )
 
-    def _word_formats(
-        self, sample: list[Line], raw: list[list[str]], stated: int | None
-    ) -> dict[int, WordFormat]:
-        """The columns that are not decimal: by the radix row, the user's word or a ``0x``."""
-        _, radix, bits = self._reading
-        if stated is not None:
-            number, radixes = sample[stated][0], raw[stated]
-            formats = stated_formats(radixes, raw[stated - 1] if stated else [], bits)
-            found = {formats[k].radix if k in formats else "decimal" for k in range(len(radixes))}
-            if radix not in (None, *found):
-                cause = f"no column is {radix} by this row; leave out --radix"
-                raise refusal(self._name, number, cause)
-            return formats
-        if radix in (None, "decimal"):
-            prefixed = [k for k, cell in enumerate(raw[-1]) if _PREFIXED.fullmatch(cell)]
-            return dict.fromkeys(prefixed, WordFormat("hex", bits))
-        times = {k for row in raw for k, cell in enumerate(row) if "." in cell and is_number(cell)}
-        columns = set(range(max(map(len, raw))))
-        return dict.fromkeys(columns - times or columns, WordFormat(radix, bits))
-
-    def _cells(self, number: int, text: str) -> list[str]:
-        """The cells of a line, with none of the settings beside it, and its words in decimal."""
+    def _cells(self, text: str) -> list[str]:
+        """The cells of a line, with none of the settings beside it."""
         cells = split_cells(text, self._separator)
         if self._beside:
             cells = ["" if k in self._beside else cell for k, cell in enumerate(cells)]
             while cells and not cells[-1]:
                 cells.pop()
-        for k, form in self._formats.items():
-            if k < len(cells) and (DUMPED.fullmatch(cells[k]) or is_number(cells[k])):
-                cells[k] = str(form.parse(cells[k], self._name, number))
         return cells
 
-    def _first_row(self, rows: list[list[str]], last: str) -> int:
-        """Where the table starts: at the first row of only numbers, or of the usual pattern."""
-        patterns = [tuple(k for k, cell in enumerate(row) if is_number(cell)) for row in rows]
-        found = [pattern for pattern, row in zip(patterns, rows, strict=True) if numbers_in(row)]
-        if not found:
-            raise self._no_numbers(last)
-        if found[-1][0] == 0:  # then rows that start with a word are settings, however many
-            found = [pattern for pattern in found if pattern[0] == 0]
-        usual = max(dict.fromkeys(reversed(found)), key=found.count)
-        return next(
-            index
-            for index, (pattern, row) in enumerate(zip(patterns, rows, strict=True))
-            if pattern == usual or (pattern and len(pattern) == sum(map(bool, row)))
-        )
+    def _first_row(self, rows: Rows) -> int:
+        """The first line that could be a row, damaged or not, and is no instrument's setting."""
+        places = [_places(row, is_number) for row in rows]
+        numbered = [k for k, row in enumerate(rows) if places[k] and _mostly_numbers(row)]
+        if not numbered:
+            raise self._no_rows()
+        last = numbered[-1]
+        header = max((k for k in range(last) if _only_words(rows[k])), default=-1)
 
-    def _find_columns(self, body: list[list[str]]) -> None:
-        self._width = max(map(len, body)) if self._reading.gaps else len(body[0])
-        # Columns that never hold a number are spacing, labels, times or notes.
+        def is_setting(index: int) -> bool:
+            label = rows[index][0] if rows[index] else ""
+            like_last = is_word(rows[last][0]) and places[index] == places[last]
+            if self._reading.coefficients or like_last or (label and not is_word(label)):
+                return False
+            known = instruments.is_setting(label) or instruments.is_time(label.lower())
+            return known or (index < header and bool(label or not rows[index]))
+
+        counts = Counter(places[k] for k in reversed(numbered) if not is_setting(k))
+        usual = counts.most_common(1)[0][0] if counts else places[last]
+        model = rows[places.index(usual)]
+        starts = (k for k in range(last) if _could_be_like(rows[k], model, self._separator))
+        return next((k for k in starts if not is_setting(k)), last)
+
+    def _find_columns(self, body: Rows) -> None:
+        """Columns that never hold a number are spacing, labels, times of day or notes."""
+        self._width = max(map(len, body)) if self._reading.coefficients else len(body[0]) or 1
         numeric = {k for row in body for k, cell in enumerate(row) if is_number(cell)}
-        for k, cell in enumerate(body[0]):
-            if meant_as_number(cell) and not _TIME.match(cell):
-                numeric.add(k)  # so that it is refused, not skipped
-        self._columns = sorted(k for k in numeric if k < self._width)
+        numeric |= {k for k, c in enumerate(body[0]) if meant_as_number(c) and not _TIME.match(c)}
+        self._columns = sorted(k for k in numeric if k < self._width) or [self._width - 1]
         filled = {k for row in body for k, cell in enumerate(row) if cell}
+        self._timed = _TIME.match(body[0][0]) if body[0] else None
         self._spacing = set(range(self._width)) - filled
         beyond = [cell for row in body for cell in row[self._columns[-1] + 1 :]]
         self._notes = bool(beyond) and not any(map(meant_as_number, beyond))
@@ -216,130 +219,117 @@ class TableLayout:
             for cell in row
         )
 
-    def _check_title(self, number: int, cells: list[str], below: list[list[str]]) -> None:
-        """A damaged first row must not pass for a title, nor MATLAB's common factor."""
-        if not cells:
-            if self._width == 1:
-                raise self._empty_cell(number)
-            return
-        if " ".join(cells).endswith("*") and meant_as_number(cells[0]):
-            cause = "a common factor hides digits; print the matrix with mat2str(x, 17)"
-            raise refusal(self._name, number, cause)
-        headed = any(len(row) >= self._width and not any(map(is_number, row)) for row in below)
-        if is_word(cells[0]) and not self._reading.gaps and (headed or is_setting(cells[0])):
-            return
-        meant = sum(map(meant_as_number, cells))
-        picked = [cells[k] if k < len(cells) else "" for k in self._columns]
-        mostly = 2 * meant >= len(cells) and (len(cells) == self._width or meant > 2)
-        after_labels = self._separator and self._columns[0] and len(cells) <= self._width
-        if mostly or (after_labels and 2 * sum(map(meant_as_number, picked)) >= len(picked)):
-            bad = next((cell for cell in [*picked, *cells] if not is_number(cell)), "")
-            raise self._not_a_number(number, bad, "start the line with # if it is a title")
-
-    def _check_not_hexadecimal(
-        self, titles: list[tuple[int, list[str]]], digits: list[str]
-    ) -> None:
-        """Above rows of bare digits, ``ffff`` is a sample and no title."""
-        lengths = set(map(len, digits))
-        for number, cells in titles:
-            if cells and all(map(_HEX_WORD.fullmatch, cells)):
-                same_length = lengths == set(map(len, cells)) != {1}
-                named = all(_HEX_NAME.fullmatch(cell) or len(cell) == 1 for cell in cells)
-                if same_length or not named:
-                    cause = f"{quoted(cells[0])} could be a hexadecimal sample or a title"
-                    fix = "give --radix hex, or --radix decimal"
-                    raise refusal(self._name, number, f"{cause}; {fix}")
-
-    def _header(
-        self, titles: list[tuple[int, list[str]]], remarks: list[list[str]]
-    ) -> tuple[int, list[str]]:
-        """The nearest line that names the columns, and its cells. It may also name empty ones."""
-        for number, cells in [*titles, *((0, cells) for cells in remarks)]:
-            fits = len(cells) == self._width or (self._notes and len(cells) > self._columns[-1])
-            setting = any(map(is_number, cells[1:2])) and len(titles) > 1 and is_setting(cells[0])
-            units = len(titles) > 1 and number == titles[0][0] and any(map(is_time_unit, cells[:1]))
-            if fits and not setting and not units:
-                return number, cells
-        for number, cells in titles[:1]:
-            if self._separator and len(cells) > self._width and not self._beside:
+    def _header(self, lines: list[tuple[int, list[str]]]) -> tuple[int, list[str]]:
+        """The first of these lines that names the columns. It may also name empty ones."""
+        for number, cells in lines:
+            wider = self._notes or (self._separator and number == lines[0][0] != 0)
+            fits = len(cells) == self._width or (wider and len(cells) > self._columns[-1])
+            if fits and not (any(map(is_number, cells[1:2])) and instruments.is_setting(cells[0])):
                 return number, cells
         return 0, []
 
-    def _skipped(self, body: list[list[str]], names: list[str]) -> tuple[str, ...]:
+    def _radixes(self, body: Rows, names: tuple[str, ...], stated: Line | None) -> list[str | None]:
+        """Of each column: by the radix row, by the caller's word, or else decimal."""
+        given = self._reading.radix
+        if stated:
+            cells = split_cells(re.sub(r"(?i)radix ?[-:]", "", stated[1]), self._separator)
+            cells += [cells[0] if len(cells) == 1 else ""] * self._width
+            radixes = [instruments.radix_named(cells[k]) for k in self._columns]
+            if given not in (None, *radixes):
+                cause = f"no column is {given} by this row; leave out --radix"
+                raise refusal(self._name, stated[0], cause)
+            return list(radixes)
+
+        def radix(place: int, cells: list[str]) -> str | None:
+            times = not place and len(self._columns) > 1 and any("." in cell for cell in cells)
+            if times or place in instruments.axis_columns(names):
+                return "decimal"
+            if names and re.search(r"(?<![a-z])hex(adecimal)?\b", names[place]):
+                return given or "hex"
+            bus = names and instruments.bus_width(names[place]) and "time unit" not in names[0]
+            padded = any(len(cell) > 1 and cell[0] == "0" for cell in cells)
+            fixed = len(set(map(len, cells))) == 1 and all(map(HEXADECIMAL.fullmatch, cells))
+            return given or (None if fixed and (padded or bus) else "decimal")
+
+        columns = ([row[k] for row in body if k < len(row)] for k in self._columns)
+        return [radix(*column) for column in enumerate(columns)]
+
+    def _skipped(self, body: Rows, names: list[str]) -> tuple[str, ...]:
         filled = {k for row in [*body, names] for k, cell in enumerate(row) if cell}
         skipped = [
             f"column {quoted(names[k])}" if k < len(names) and names[k] else "a column of text"
-            for k in sorted(filled - set(self._columns) - self._beside)
+            for k in sorted(filled - set(self._columns))
         ]
         return (*skipped, "the settings beside the rows") if self._beside else tuple(skipped)
 
-    def _no_numbers(self, last: str) -> InputError:
+    def _no_rows(self) -> InputError:
         fix = "give a table separated by commas, tabs, spaces or semicolons"
-        if _HEX_ROW.fullmatch(last):
-            fix += f", or {self._hex_flag} if it is hexadecimal"
         return InputError(f"{self._name} holds no rows of numbers; {fix}")
-
-    def _not_a_number(self, number: int, cell: str, otherwise: str) -> InputError:
-        if _HEX_WORD.fullmatch(cell) and not _HEX_NAME.fullmatch(cell) and not self._formats:
-            otherwise = f"give {self._hex_flag} if the file is hexadecimal"
-        cause = f"{quoted(cell)} is not a finite number; correct it, or {otherwise}"
-        return refusal(self._name, number, cause)
-
-    def _empty_cell(self, number: int) -> InputError:
-        return refusal(self._name, number, "the cell is empty; fill it in, or delete the line")
 
     def parse(self, lines: Iterable[Line]) -> Table:
         """Read rows one cell at a time, naming the line of any that is wrong."""
-        values, numbers, whole = [], [], True
+        values, numbers = [], []
         for number, text in lines:
-            cells = self._cells(number, text)
-            if not any(cells):
-                if self._width == 1:
-                    raise self._empty_cell(number)
+            cells = self._cells(text)
+            if number < self.first_line or (self._width > 1 and not any(cells)):
                 continue
+            if not any(cells):
+                raise refusal(
+                    self._name, number, "the cell is empty; fill it in, or delete the line"
+                )
+            if self._timed and is_word(cells[0]):
+                cause = f"{quoted(cells[0])} stands among times; skip the line with #"
+                raise refusal(self._name, number, cause)
+            if text.endswith("*") and len(cells) < 3:
+                cause = "a common factor hides digits; print the matrix with mat2str(x, 17)"
+                raise refusal(self._name, number, cause)
             if self._notes:
                 cells = cells[: self._columns[-1] + 1]
             picked = [cells[k] if k < len(cells) else "" for k in self._columns]
-            row = [self._value(number, cell) for cell in picked]
+            row = [self._value(number, *cell) for cell in enumerate(picked)]
             stray = any(k < len(cells) and is_number(cells[k]) for k in self._spacing)
-            if len(cells) > self._width or stray or (not self._reading.gaps and "" in picked):
+            if (
+                len(cells) > self._width
+                or stray
+                or ("" in picked and not self._reading.coefficients)
+            ):
                 raise refusal(
                     self._name,
                     number,
-                    f"{sum(map(bool, cells))} values, where line {self.first_line} has "
-                    f"{len(picked)}; give every row the same columns, with no cell empty",
+                    f"{sum(map(bool, cells))} values, not the {self._width} of the table from line "
+                    f"{self.first_line} on; give every row the same columns, with no cell empty",
                 )
-            whole = whole and all(cell.lstrip("+-").isdigit() for cell in picked)
             values.append(row)
             numbers.append(number)
         array = np.array(values, dtype=float).reshape(-1, len(self._columns))
-        return Table(array, np.array(numbers, dtype=np.int64), self.heading, whole)
+        return Table(array, np.array(numbers, dtype=np.int64), self.heading)
 
-    def _value(self, number: int, cell: str) -> float:
+    def _value(self, number: int, column: int, cell: str) -> float:
+        form = self._formats[column]
         if not cell:
             return math.nan
+        if form.radix != "decimal" or (self._literals and LITERAL.fullmatch(cell)):
+            return form.parse(cell, self._name, number)
         if not self._decimal_comma and _GROUPED.fullmatch(cell):
-            raise refusal(
-                self._name,
-                number,
-                f"the comma in {cell!r} could mark decimals or thousands; "
-                "save the numbers with a decimal point and no grouping",
-            )
-        try:
-            return parse_number(cell, self._name, number)
-        except InputError:
-            raise self._not_a_number(number, cell, "skip the line with #") from None
+            cause = f"the comma in {cell!r} could mark decimals or thousands"
+            fix = "save the numbers with a decimal point and no grouping"
+            raise refusal(self._name, number, f"{cause}; {fix}")
+        in_doubt = self.heading.radixes[column] is None and not cell.isdigit()  # as 01e2 is
+        if (in_doubt or not is_number(cell)) and _UNFLAGGED.fullmatch(cell) and not self._in_words:
+            flag = "--fraction-bits" if self._reading.coefficients else "--radix hex"
+            fix = f"give {flag} if the file is hexadecimal, or skip the line with #"
+            raise refusal(self._name, number, f"{quoted(cell)} is not a decimal number; {fix}")
+        return parse_number(cell, self._name, number)
 
     def parse_quickly(self, start: int, lines: list[str]) -> Table | None:
         """Read a batch of plain numbers at NumPy's speed. None if it holds anything else."""
         if lines and not lines[-1]:
             lines = lines[:-1]
         text, mark, width = "\n".join(lines), self._separator, self._width
-        if self._formats or not text.strip():
+        if set(self.heading.radixes) != {"decimal"} or not text.strip():
             return None
         if self._decimal_comma and mark != "," and "," in text:
-            text = text.replace(",", ".")
-            lines = text.split("\n")
+            lines = text.replace(",", ".").split("\n")
         if mark and (self._beside or lines[0].endswith(mark)):  # empty cells at either end
             indent = mark * self._columns[0] if self._beside else ""
             if not all(line.startswith(indent) for line in lines):
@@ -353,15 +343,4 @@ class TableLayout:
             return None
         if values.shape != (len(lines), width) or not np.isfinite(values).all():
             return None
-        whole = not any(letter in text for letter in ".eE")
-        return Table(values, np.arange(start, start + len(lines)), self.heading, whole)
-
-
-def _first_with_numbers(rows: list[list[str]]) -> int:
-    """The first row that has numbers wherever the last has."""
-    columns = [k for k, cell in enumerate(rows[-1]) if is_number(cell)]
-    return next(
-        index
-        for index, row in enumerate(rows)
-        if all(k < len(row) and is_number(row[k]) for k in columns)
-    )
+        return Table(values, np.arange(start, start + len(lines)), self.heading)

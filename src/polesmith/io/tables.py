@@ -1,4 +1,4 @@
-"""The one reader of tables of numbers in text, for coefficients and samples alike."""
+"""A table of samples of any length, read a block at a time."""
 
 from collections.abc import Iterable, Iterator
 
@@ -48,17 +48,10 @@ def _blocks(batches: Batches, name: str, layout: TableLayout) -> Iterator[Table]
         table = None if brackets.depth else layout.parse_quickly(start + skip, lines[skip:])
         if table is None:
             rows = brackets.rows(_content(enumerate(lines, start), []))
-            table = layout.parse(row for row in rows if row[0] >= layout.first_line)
+            table = layout.parse(rows)
         if len(table.values):
             yield table
     brackets.finish()
-
-
-def parse_table(lines: list[str], name: str, *, start: int = 1) -> Table:
-    """Read decoded lines, the first of them number `start`, as one table that may have gaps."""
-    batches = [(start, lines)]
-    (table,) = _blocks(batches, name, _judge(batches, name, Reading(gaps=True)))
-    return table
 
 
 def read_blocks(path: PathLike, *, radix: str | None = None, bits: int = 32) -> Iterator[Table]:

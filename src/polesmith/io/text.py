@@ -32,9 +32,13 @@ _DIRECTIVE = re.compile(r"\s*#\s*(?:define|include|if|else|endif)")
 # A lone "" is how a CSV writer marks an empty cell, so it is no empty row.
 _RULE = re.compile(r'(?!""$)[\s,;|"]*|```\w*|(?=.*[-=_*]{3})[-=_*+|:,;\s]+')
 _OPENING = re.compile(
-    r"(?:[^=\[{]{1,80}(?:\[[^=]{0,40})?=)?\s*(?:[\w.]{0,9}array\()?(?=[\[{]\s*(?:[-+.\d\[{]|np\.|$))"
+    r"(?:[^=\[{]{1,80}(?:\[[^=]{0,40})?=)?\s*(?:[\w.]{0,9}array\()?(?=[\[{]\s*(?:[-+.\d\[{(]|np\.|$))"
 )
-_DECORATION = re.compile(r"np\.float\d+\(|(?<=[\d.])[fF]\b|\)")
+# Casts, suffixes and parentheses, which leave a number as it is.
+_DECORATION = re.compile(
+    r"\((?:u?int\d+_t|q\d+_t|int|short|long|float\w*|double)\) ?|np\.float\d+\(|(?<!\w)\(|\)"
+    r"|(?<![\w'.])([\d.]+(?:[eE][-+]?\d+)?)(?:[fFuU]|[uU]?L{1,2})\b|(?<=\d)_(?=\d{3}\b)"
+)
 
 
 def _windows_bytes(error: UnicodeError) -> tuple[str, int]:
@@ -141,6 +145,11 @@ def split_comment(line: str) -> tuple[str, str]:
     return "" if _RULE.fullmatch(content.lstrip()) else content, comment.strip()
 
 
+def undecorated(code: str) -> str:
+    """Numbers as C or NumPy writes them, with only their digits left."""
+    return _DECORATION.sub(r"\1", code)
+
+
 class Brackets:
     """Turns matrices pasted from MATLAB, NumPy or C into one line a row. Other lines pass."""
 
@@ -150,7 +159,7 @@ class Brackets:
         self._opened = 0
         self._row: list[Line] = []
         self._rows: list[Line] = []
-        self._wrapped = False  # whether the open bracket may be one vector over several lines
+        self._wrapped = ""  # the open bracket, if it may hold one vector over several lines
 
     def rows(self, lines: Iterable[Line]) -> Iterator[Line]:
         """Feed the next lines, free of comments."""
@@ -161,7 +170,7 @@ class Brackets:
                     yield number, text
                     continue
                 text, self._opened = text[opening.end() :], number
-            yield from self._scan(number, _DECORATION.sub("", text))
+            yield from self._scan(number, undecorated(text))
 
     def finish(self) -> None:
         """Refuse a matrix that was cut short."""
@@ -176,11 +185,11 @@ class Brackets:
         for part in re.split(r"([\[\]{};])", text.removesuffix("...") if continued else text):
             if part in ("[", "{"):
                 self._end_row()
-                self._wrapped = part == "[" and not self.depth
+                self._wrapped = "" if self.depth else part
                 self.depth += 1
             elif part in ("]", "}", ";"):
                 self._end_row()
-                self._wrapped &= part != ";"
+                self._wrapped = "" if part == ";" else self._wrapped
                 self.depth = max(0, self.depth - (part != ";"))
                 if not self.depth or not self._wrapped:
                     yield from self._flush()
@@ -190,9 +199,10 @@ class Brackets:
                         f"{self._name}, line {number}: {part.strip()[:40]!r} follows the closing "
                         "bracket; work it into the numbers, or remove it"
                     )
-                self._row.append((number, part.strip()))
+                if self.depth:
+                    self._row.append((number, part.strip()))
         # Inside one pair of brackets MATLAB ends a row with the line, unless it is continued.
-        if self.depth <= 1 and not continued and not (self._wrapped and text.endswith(",")):
+        if self.depth <= 1 and not continued and not (self._wrapped == "[" and text.endswith(",")):
             self._end_row()
 
     def _end_row(self) -> None:
@@ -202,7 +212,9 @@ class Brackets:
 
     def _flush(self) -> list[Line]:
         rows, self._rows = self._rows, []
-        widths = [len(text.split()) for _, text in rows]
-        if self._wrapped and len(rows) > 1 and widths[-1] < min(widths[:-1]):
-            return [(rows[0][0], " ".join(text for _, text in rows))]  # NumPy wrapped a vector
+        widths = [len(text.replace(",", " ").split()) for _, text in rows]
+        # NumPy fills every line of a vector but the last. In C, the ends of lines mean nothing.
+        ragged = len(set(widths)) > 1
+        if ragged and (self._wrapped == "{" or (self._wrapped and widths[-1] < min(widths[:-1]))):
+            return [(rows[0][0], " ".join(text for _, text in rows))]
         return rows

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cells import is_number, parse_number
+from .cells import is_number
 from .labels import coefficient, role
 from .passed_over import PassedOver, place, quoted, refusal
-from .stored import StoredArray, from_decibels, too_large
+from .stored import StoredArray, labelled_number, too_large
 
 _MOST_ITEMS = 50_000  # YAML's aliases can make a short file stand for billions
 _FLOW = re.compile(r"""(?:\s*#.*\n)*[\s\[]*\{\s*["']?[A-Za-z_$][^\n:=,]{0,60}:""")
 _BLOCK = re.compile(r"""^[\w"' -]{1,80}: *\n\s*(?:- | ["'\w-]+:\s)|^- +[{\w"']+:\s""", re.M)
+_NOT_CONTENT = re.compile(r"^[ \t]*(?://|```).*", re.M)
+_SWITCHED_ON = re.compile("enable|active|on$|stable", re.I)
 _TOML_TABLE = re.compile(r"""^\[\[?[A-Za-z"][\w. "-]*\]\]? *(#.*)?$""", re.M)
 
 
@@ -28,7 +30,7 @@ class Scalar(NamedTuple):
 
 def parse_tree(lines: list[str], file: str) -> Any:
     """Dictionaries and lists of `Scalar`. None if the text is in none of these formats."""
-    text, suffix = "\n".join(lines) + "\n", Path(file).suffix.lower()
+    text, suffix = _NOT_CONTENT.sub("", "\n".join(lines) + "\n"), Path(file).suffix.lower()
     try:
         if _FLOW.match(text):
             return _yaml(text.replace("\t", " "), file, certain=True)
@@ -131,7 +133,8 @@ def _leaf(node: Any, file: str, passed: PassedOver, name: str, group: str) -> It
     regular = len(set(map(len, rows))) == 1 and all(isinstance(cell, Scalar) for cell in cells)
     numeric = any(not isinstance(cell, Scalar) or is_number(cell.text) for cell in cells)
     if not (numeric or role(name) or coefficient(name)):
-        if any(cell.text.lower() in ("true", "false") for cell in cells):  # as in bypass: true
+        stops = "false" if _SWITCHED_ON.match(name) else "true"  # as in bypass: true
+        if any(cell.text.lower() == stops for cell in cells):
             passed.doubts.append(f"{quoted(name)} ({place(file, line)})")
         else:
             passed.labels.append(quoted(name))
@@ -139,12 +142,6 @@ def _leaf(node: Any, file: str, passed: PassedOver, name: str, group: str) -> It
     if not cells or not regular:
         cause = f"{quoted(name)} is not a list of numbers, or rows of one length; correct it"
         raise refusal(file, line, cause)
-    values = np.array([[_number(cell, file, name) for cell in row] for row in rows])
+    values = np.array([[labelled_number(name, c.text, file, c.line) for c in row] for row in rows])
     lines = tuple(map(first_line, rows)) if line else ()
     yield StoredArray(file, name, values, lines, group=group)
-
-
-def _number(cell: Scalar, file: str, name: str) -> float:
-    if role(name) == "gain" and cell.text.lower().endswith("db"):
-        return from_decibels(parse_number(cell.text[:-2].strip(), file, cell.line))
-    return parse_number(cell.text, file, cell.line)
