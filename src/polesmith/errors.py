@@ -13,6 +13,10 @@ class Unstable(InputError):
     """The given coefficient length puts a pole on or outside the unit circle."""
 
 
+class MissedGoal(InputError):
+    """The words that were chosen do not meet a goal that was asked for."""
+
+
 class ToolError(RuntimeError):
     """An outside tool is missing, failed or ran out of time."""
 

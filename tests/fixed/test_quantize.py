@@ -178,3 +178,47 @@ def test_an_output_that_stays_at_zero_is_warned_of(gain, headroom):
     with pytest.warns(ps.PolesmithWarning, match="which rounds to zero; raise the gain"):
         fixed = ps.quantize(design, headroom=headroom)
     assert not fixed.run(np.full(100, 32767)).any()
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        (
+            ps.bessel(fs=8000, lowpass=2534.8172, order=3),
+            {"input_bits": 20, "output_bits": 11, "rounding": "toward-zero", "max_error": 2.6515}
+            | {"structure": "delta", "optimize": "latency"},
+        ),
+        (
+            ps.butterworth(fs=100e6, highpass=12689864, order=1),
+            {"input_bits": 4, "output_bits": 18, "rounding": "floor", "snr": 88}
+            | {"structure": "lookahead", "reloadable": True, "optimize": "latency"},
+        ),
+        (
+            ps.butterworth(fs=1e6, lowpass=410594.3, order=2),
+            {"output_bits": 4, "rounding": "half-away", "max_error": 15.929, "lanes": 6},
+        ),
+        (
+            ps.linkwitz_riley(fs=8000, bandpass=(743.99212, 1444.2197), order=2),
+            {"input_bits": 18, "output_bits": 6, "rounding": "half-away", "snr": 5.2, "lanes": 7},
+        ),
+    ],
+)
+def test_a_loose_goal_is_met_where_a_strict_one_can_be(design, options):
+    fixed = quietly(design, **options)
+    assert (fixed.goals.snr, fixed.goals.max_error) == (
+        options.get("snr"),
+        options.get("max_error"),
+    )
+    assert fixed.analysis.error_bound <= options.get("max_error", np.inf)
+    assert fixed.analysis.snr_db >= options.get("snr", -np.inf)
+
+
+@pytest.mark.parametrize("options", [{}, {"structure": "delta"}, {"max_error": 1.85}])
+def test_a_slow_pole_that_other_sections_hide_is_not_rounded_onto_the_circle(options):
+    design = ps.cascade(
+        ps.chebyshev2(fs=1e6, bandpass=(89974.949, 90332.079), stopband_db=20, order=1),
+        ps.high_shelf(2.9366, 3.2, -22.3, fs=1e6),
+        ps.high_shelf(441530, 5.15, -22.7, fs=1e6),
+    )
+    fixed = quietly(design, input_bits=4, **options)
+    assert not fixed.broken and fixed.analysis.error_bound <= options.get("max_error", 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ...design.specification import hertz
-from ...errors import InputError
+from ...errors import MissedGoal
 from ..formats import Format
 from ..options import LAST_BIT_LSB, Goals, Options
 from .accuracy import Analysis
@@ -50,7 +50,7 @@ def check_goals(broken: Iterable[Breach], options: Options) -> None:
     for name, _, problem in broken:
         if name in ("snr", "max-error") or (name == "Response" and not options.fixes_words):
             goal = "response-error" if name == "Response" else name
-            raise InputError(f"the {goal} goal cannot be met: at best {problem}; {fix}")
+            raise MissedGoal(f"the {goal} goal cannot be met: at best {problem}; {fix}")
 
 
 def silence_warning(analysis: Analysis, output: Format) -> str | None:

@@ -136,7 +136,23 @@ class JointRounding:
             if best:
                 return best[1]
         step_error = max(noise, share) * _BESIDE_GIVEN / math.sqrt(len(self._keys) or 1)
-        return self.closest(self._formats(step_error) | dict(given))
+        found = self.closest(self._formats(step_error) | dict(given))
+        return found if found.error_ratio < math.inf else self._stable(given, step_error) or found
+
+    def _stable(self, given: Mapping[Key, Format], step_error: float) -> CoefficientSet | None:
+        """Finer free coefficients, for a pole whose place matters more than its slopes show.
+
+        Where other sections hide a pole from the output, a step that makes little error can still
+        put it on the unit circle.
+        """
+        if set(self._keys) <= set(given):
+            return None
+        for bits in range(1, _FLOAT_BITS):
+            formats = self._formats(math.ldexp(step_error, -bits)) | dict(given)
+            plain = self._quantizer.round({key: word.fraction for key, word in formats.items()})
+            if plain.error_ratio < math.inf and (given or plain.passes):
+                return self.closest(formats)
+        return None
 
     def closest(self, formats: Mapping[Key, Format]) -> CoefficientSet:
         """The coefficients in these formats that come closest, and keep the response if any do."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.design import Design
-from ...errors import InputError, Unstable
+from ...errors import InputError, MissedGoal, Unstable
 from ..analysis.guarantees import Breach, breaches, check_goals
 from ..coverage import Coverage
 from ..filter import FixedFilter, analysis_of
@@ -36,6 +36,8 @@ from .tolerances import MOST_SHARE, Noise
 MAX_AUTOMATIC_BITS = 128
 # Shares of the noise budget to try in turn, for when the finished graph misses a promise.
 _TIGHTER = (0.8, 0.6, 0.4, 0.2, 0.1, 0.03)
+# Shares of the error that a goal allows, to aim at in turn when sizing for the goal misses it.
+_STRICTER = (1 / 2, 1 / 8, 1 / 64)
 # Part of a reloadable core's noise budget is kept back for designs between the covered ones.
 _RELOADABLE_BUDGET = 0.85
 # A loop that is twice as slow is worth 26% more logic to avoid.
@@ -83,6 +85,29 @@ def size(design: Design, options: Options) -> FixedFilter:
             f"the design is a {type(design).__name__}; "
             "make one with butterworth, from_sos or the like"
         )
+    try:
+        return _size(design, options)
+    except MissedGoal:
+        if options.goals.default_accuracy or options.coefficient_bits or options.state_bits:
+            raise
+        # A loose goal leaves words so short that the estimates of their errors fail.
+        for share in _STRICTER:
+            with suppress(InputError):
+                finer = _size(design, replace(options, goals=_stricter(options.goals, share)))
+                return replace(finer, goals=options.goals)
+        raise
+
+
+def _stricter(goals: Goals, share: float) -> Goals:
+    """Goals that allow `share` of the error: in a bound, of that beyond the output's own."""
+    return replace(
+        goals,
+        snr=goals.snr and goals.snr - 20 * math.log10(share),
+        max_error=goals.max_error and 0.5 + (goals.max_error - 0.5) * share,
+    )
+
+
+def _size(design: Design, options: Options) -> FixedFilter:
     if options.lanes > 1:
         return size_lanes(design, options)
     designs = covered(design, options)
@@ -284,7 +309,7 @@ class _Sizer:
         hopeless = (
             candidate.cascade.too_coarse
             or candidate.allocation.overspend > 1
-            or self.options.rounding in _DIRECTED
+            or (self.options.rounding in _DIRECTED and self.aim.default_accuracy)
         )
         # Finer words do nothing for these.
         beyond_help = {"Range", "Response"} | (set() if self.aim.last_bit else {"Accuracy"})
@@ -352,7 +377,13 @@ class _Sizer:
                     f"with {given}-bit coefficients the filter {problem}; "
                     f"coefficient-bits {lengths[place]} works, or leave it out"
                 )
-        return Unstable(f"as {self.options.structure} the filter {problem}; use structure auto")
+        if self.options.structure != "auto":
+            return Unstable(f"as {self.options.structure} the filter {problem}; use structure auto")
+        if any(self.coefficient_bits):
+            return Unstable(
+                f"with {given}-bit coefficients the filter {problem}; leave out coefficient-bits"
+            )
+        return Unstable(f"the quantized filter {problem}; move its poles from the unit circle")
 
     def _enough(self, coefficient_bits: int) -> bool:
         cascades = self._cascades((coefficient_bits,) * self.count)
