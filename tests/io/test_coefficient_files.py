@@ -275,7 +275,7 @@ REFUSED = {
     "line 2: a cell is empty": "1,1\n,0.5\n1,0.1\n",
     "3 rows of 4 values": text(np.ones((3, 4))),
     "rows or the columns": "0.5,0.1\n2,0.5\n",
-    "line 1: 'b3' is no coefficient": "b1=1, b2=2, b3=1, a1=1, a2=0, a3=0.5",
+    "line 1: this section has no b0": "b1=1, b2=2, b3=1, a1=1, a2=0, a3=0.5",
     "line 2: 'b0' is given twice": '{"b0": 1,\n"b0": 2}',
     "line 2: not valid JSON": '{"b0": 1,\n"b1": [}',
     "line 7: 'Right channel'": MINIDSP.replace("biquad2", "Right channel\nbiquad2"),

@@ -79,8 +79,8 @@ CAPTURES = {
     ),
     "lecroy": "LECROYHDO6104,30152,Waveform\nSegments,1,SegmentSize,5\n"
     "Segment,TrigTime,TimeSinceSegment1\n#1,03-Mar-2021 10:15:00,0     \nTime,Ampl\n" + WAVE,
-    "lecroy with spaces": "LECROYHDO6104 30152 Waveform\nSegments 1 SegmentSize 5\nTime Ampl\n"
-    + WAVE.replace(",", " "),
+    "lecroy with spaces": "2nd of 3 runs today\n"
+    "LECROYHDO6104 30152 Waveform\nSegments 1 SegmentSize 5\nTime Ampl\n" + WAVE.replace(",", " "),
     "picoscope": "Time,Channel A\n(us),(V)\n\n" + rows("{n}.00000000,{v}"),
     "picoscope in German": "Zeit;Kanal A\n(us);(V)\n\n" + rows("{n}.000;{v}").replace(".", ","),
     "rohde and schwarz": "in s,C1 in V\n" + WAVE,
@@ -200,6 +200,7 @@ def test_another_rate_is_warned_of(tmp_path, name):
         ("ADC\n" + rows("{h}"), IN_HEX, "line 1: 'ADC' could be a title"),
         ("when,x\n10:15:09,\n" + rows("10:15:1{n},{w}"), {}, "line 2"),
         (rows("10:15:1{n},{w}") + "Total,-3359\n", {}, "line 6: 'Total'"),
+        ("short x[] = {\n40 96,\n-8192,\n482,\n};", {}, "line 2"),
         ("xxxx\n" + rows("{h}"), IN_HEX, "line 1"),
         ("00g1\n" + rows("{h}"), IN_HEX, "line 1"),
         (rows("{h}") + "xxxx\n", IN_HEX, "line 6"),

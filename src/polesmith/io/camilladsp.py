@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ..errors import InputError
 from ..wording import counted
 from .cells import is_number, parse_number
 from .labels import SECTION_COLUMNS
@@ -10,6 +9,7 @@ from .passed_over import PassedOver, listed, place, quoted, refusal
 from .stored import FULL_SLOPE, Band, Polynomials, StoredFilter, from_decibels
 from .trees import Scalar, first_line
 
+_UNSET = ([""], ["null"], ["~"])
 _BANDS = {
     "Peaking": "peak",
     "Lowshelf": "low shelf",
@@ -38,15 +38,11 @@ def read_configuration(tree: Any, file: str, passed: PassedOver) -> StoredFilter
     stages: list[Band | Polynomials] = []
     gains = []
     for name in chain:
-        fields = _Parameters(filters.get(name), name, file)
-        if fields.kind == "Gain":
-            gain = fields.number("gain")
-            gain = gain if fields.word("scale") == "linear" else from_decibels(gain)
-            sign = -1 if fields.word("inverted") == "true" else 1
-            gains.append(0.0 if fields.word("mute") == "true" else sign * gain)
+        stage = _stage(filters.get(name), f"the filter {quoted(name)}", file)
+        if isinstance(stage, float):
+            gains.append(stage)
         else:
-            stages.append(_stage(fields))
-        fields.finish()
+            stages.append(stage)
     passed.labels += map(quoted, (name for name in filters if name not in chain))
     passed.labels += map(quoted, (key for key in tree if key not in ("filters", "pipeline")))
     rate = _text(tree.get("devices"), "samplerate")
@@ -86,67 +82,47 @@ def _chain(pipeline: Any, file: str, passed: PassedOver) -> list[str]:
     return chains[0]
 
 
-class _Parameters:
-    """Those of one filter. Each must be taken, so that none is dropped."""
+def _stage(entry: Any, name: str, file: str) -> Band | Polynomials | float:
+    """One filter, or a gain. Each of its parameters must be used."""
+    line = first_line(entry)
+    if not isinstance(entry, dict) or not isinstance(entry.get("parameters"), dict):
+        raise refusal(file, line, f"{name} is not defined, with a type and parameters; add them")
+    left = {key: each for key, each in entry["parameters"].items() if _texts(each) not in _UNSET}
 
-    def __init__(self, entry: Any, name: str, file: str) -> None:
-        self._name, self._file, self._line = name, file, first_line(entry)
-        self.place = place(file, self._line)
-        if not isinstance(entry, dict) or not isinstance(entry.get("parameters"), dict):
-            raise self.error("is not defined, with a type and parameters; add them")
-        self._left = {
-            key: value
-            for key, value in entry["parameters"].items()
-            if not (isinstance(value, Scalar) and value.text in ("", "null", "~"))
-        }
-        self.kind = _text(entry, "type")
-        if self.kind == "Biquad":
-            self.kind = _text(self._left, "type")
-            self._left.pop("type", None)
+    def word(key: str) -> str:
+        return "".join(_texts(left.pop(key, None)))
 
-    def error(self, cause: str) -> InputError:
-        return refusal(self._file, self._line, f"the filter {quoted(self._name)} {cause}")
-
-    def word(self, key: str) -> str:
-        return "".join(_texts(self._left.pop(key, None))).lower()
-
-    def numbers(self, key: str) -> list[float]:
-        value = self._left.pop(key, [])
+    def numbers(key: str, count: int | None = None) -> list[float]:
+        value = left.pop(key, [])
         items = value if isinstance(value, list) else [value]
-        if not all(isinstance(item, Scalar) for item in items):
-            raise self.error(f"has more than numbers in {key}; correct it")
-        return [parse_number(item.text, self._file, item.line) for item in items]
+        if len(_texts(items)) != len(items) or count not in (None, len(items)):
+            raise refusal(file, line, f"{name} lacks {key}, or has a wrong one; correct it")
+        return [parse_number(item.text, file, item.line) for item in items]
 
-    def optional(self, key: str) -> float | None:
-        return self.number(key) if key in self._left else None
-
-    def number(self, key: str) -> float:
-        values = self.numbers(key)
-        if len(values) != 1:
-            raise self.error(f"needs one number as {key}; give it")
-        return values[0]
-
-    def finish(self) -> None:
-        if self._left:
-            raise self.error(f"does not take {listed(map(quoted, self._left))}; remove that")
-
-
-def _stage(fields: _Parameters) -> Band | Polynomials:
-    if fields.kind == "Free":
-        row = [1.0 if key == "a0" else fields.number(key) for key in SECTION_COLUMNS]
-        return Polynomials(fields.place, row[:3], row[3:])
-    if fields.kind == "DiffEq":
-        return Polynomials(fields.place, fields.numbers("b") or [1], fields.numbers("a") or [1])
-    if fields.kind not in _BANDS:
-        raise fields.error(
-            f"is of type {quoted(fields.kind)}; keep to Gain, DiffEq, and biquads of type Free, "
-            + ", ".join(_BANDS)
-        )
-    kind = _BANDS[fields.kind]
-    shelf = kind.endswith("shelf")
-    gain = fields.number("gain") if shelf or kind == "peak" else None
-    band = Band(fields.place, kind, fields.number("freq"), gain)
-    width = fields.optional("slope" if shelf else "bandwidth")
-    if width is None:
-        return band._replace(q=fields.number("q"))
-    return band._replace(slope=width / FULL_SLOPE) if shelf else band._replace(octaves=width)
+    kind = word("type") if _text(entry, "type") == "Biquad" else _text(entry, "type")
+    stage: Band | Polynomials | float
+    if kind == "Gain":
+        (gain,) = numbers("gain", 1)
+        gain = gain if word("scale").lower() == "linear" else from_decibels(gain)
+        gain = -gain if word("inverted").lower() == "true" else gain
+        stage = 0.0 if word("mute").lower() == "true" else gain
+    elif kind == "Free":
+        row = [1.0 if key == "a0" else numbers(key, 1)[0] for key in SECTION_COLUMNS]
+        stage = Polynomials(place(file, line), row[:3], row[3:])
+    elif kind == "DiffEq":
+        stage = Polynomials(place(file, line), numbers("b") or [1], numbers("a") or [1])
+    elif kind in _BANDS:
+        shelf = kind.endswith("shelf")
+        other = "slope" if shelf else "bandwidth"
+        width = other if other in left else "q"
+        keys = ["freq", width, "gain"] if shelf or kind == "Peaking" else ["freq", width]
+        given = {key: numbers(key, 1)[0] for key in keys}
+        slope = given["slope"] / FULL_SLOPE if "slope" in given else None
+        shape = given.get("gain"), given.get("q"), given.get("bandwidth"), slope
+        stage = Band(place(file, line), _BANDS[kind], given["freq"], *shape)
+    else:
+        known = f"Gain, DiffEq, and biquads of type Free, {', '.join(_BANDS)}"
+        raise refusal(file, line, f"{name} is of type {quoted(kind)}; keep to {known}")
+    if left:
+        raise refusal(file, line, f"{name} does not take {listed(map(quoted, left))}; remove that")
+    return stage

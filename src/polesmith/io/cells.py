@@ -50,7 +50,7 @@ def parse_number(cell: str, name: str, line: int) -> float:
     raise refusal(name, line, cause)
 
 
-def numbers_in(cells: list[str]) -> int:
+def _numbers_in(cells: list[str]) -> int:
     """How many numbers a row of a table holds: none, if it is mostly words."""
     count = sum(map(is_number, cells))
     return count if 2 * count >= sum(map(bool, cells)) else 0
@@ -61,7 +61,7 @@ def find_separator(name: str, sample: list[Line]) -> str | None:
     texts = [text for _, text in sample]
 
     def score(separator: str | None) -> tuple[int, int]:
-        counts = [numbers_in(split_cells(text, separator)) for text in texts]
+        counts = [_numbers_in(split_cells(text, separator)) for text in texts]
         return sum(map(bool, counts)), sum(counts)
 
     options = [mark for mark in ";\t|" if any(mark in text for text in texts)]
@@ -72,7 +72,7 @@ def find_separator(name: str, sample: list[Line]) -> str | None:
     # Lines like 0,5 are one number or two.
     if any(_FRACTION.match(text.strip()) for _, text in pairs):
         return None
-    if any("," in text and not numbers_in(split_cells(text, ",")) for text in texts):
+    if any("," in text and not _numbers_in(split_cells(text, ",")) for text in texts):
         return ","
     lone = [text.strip() for text in texts if is_number(text.strip())]
     if any(text.split(",")[0].lstrip("+-") not in ("0", "1") for text in lone):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..choices import MAX_SECTIONS
 from ..errors import InputError, PolesmithWarning
-from .labels import role
+from .labels import likely_role, role
 from .stored import Array, StoredArray
 
 _HUGE = 1e100  # past this, finding the roots of a polynomial could overflow
@@ -25,7 +25,29 @@ class Told(NamedTuple):
     fraction_bits: int | None
 
 
-def without_indices(stored: StoredArray) -> StoredArray:
+def unclear(file: str, arrays: list[StoredArray]) -> InputError:
+    """The refusal of arrays that neither names nor shapes explain."""
+    held = ", ".join(stored.name[:40] or "a table" for stored in arrays[:8]) or "no numbers"
+    return InputError(f"{file} holds {held}; save variables named SOS and G, or b and a")
+
+
+def by_shape(arrays: list[StoredArray], told: Told) -> list[Claim]:
+    """What one file's arrays hold. A single row or column gets "", as the other file may tell."""
+    if len(arrays) == 1:
+        stored = _without_indices(arrays[0])
+        return [("", stored)] if min(stored.values.shape) == 1 else _matrix_claims(stored, told)
+    keys = [likely_role(stored.name) or "" for stored in arrays]
+    if arrays and sorted(keys) not in (["a", "b"], ["gain", "sos"]):
+        # These could be the NUM and DEN of an fdacoefs.h, renamed.
+        (height, width), *others = {stored.values.shape for stored in arrays}
+        monic = [bool((stored.values[:, 0] == 1).all()) for stored in arrays]
+        if len(arrays) > 2 or others or height == 1 or width != 3 or not any(monic):
+            raise unclear(arrays[0].file, arrays)
+        keys = ["b", "a"] if monic[1] else ["a", "b"]
+    return list(zip(keys, arrays, strict=True))
+
+
+def _without_indices(stored: StoredArray) -> StoredArray:
     """Drop the row and column numbers that pandas and spreadsheets add."""
 
     def counts(line: Array) -> bool:
@@ -43,6 +65,7 @@ def without_indices(stored: StoredArray) -> StoredArray:
 
 def as_sections(stored: StoredArray, told: Told) -> StoredArray:
     """A section in each row, from CMSIS-DSP's q15 layout or from one list of them all."""
+    stored = _without_indices(stored)
     if padded := _as_q15(stored, told):
         return padded
     values = stored.values.ravel()
@@ -54,8 +77,8 @@ def as_sections(stored: StoredArray, told: Told) -> StoredArray:
     width = 5 if told.signs and values.size % 5 == 0 else 6
     sixes = values.size % 6 == 0 and values.size > 6 and (values[3::6] == 1).all()
     if values.size > width * MAX_SECTIONS or (width == 6 and not sixes):
-        raise InputError(
-            f"{stored.place()}: {values.size} numbers in one list and no denominator, as in an FIR "
+        raise stored.refusal(
+            f"{values.size} numbers in one list and no denominator, as in an FIR "
             f"filter; {_ADVICE}, or give signs if these are b0 b1 b2 a1 a2 of each section in turn"
         )
     return replace(stored, values=values.reshape(-1, width), lines=stored.lines[:1])
@@ -77,8 +100,8 @@ def _as_q15(stored: StoredArray, told: Told) -> StoredArray | None:
         scipys = (a0 == 1) | ((a0 > 0) & (a0 != b0) & ((b2 == 0) | (np.abs(b2) == np.abs(b0))))
         if scipys.all() or np.abs(rows).max() <= 2:
             return None
-        raise InputError(
-            f"{stored.place()}: these integers look like CMSIS-DSP's q15 layout, b0 0 b1 b2 a1 a2; "
+        raise stored.refusal(
+            "these integers look like CMSIS-DSP's q15 layout, b0 0 b1 b2 a1 a2; "
             "give --fraction-bits (15 less postShift), or add the header b0 b1 b2 a0 a1 a2 if "
             "that is what they are"
         )
@@ -89,7 +112,7 @@ def _as_q15(stored: StoredArray, told: Told) -> StoredArray | None:
     return replace(stored, values=values, lines=lines, signs=told.signs or "negated")
 
 
-def matrix_claims(stored: StoredArray, told: Told) -> list[Claim]:
+def _matrix_claims(stored: StoredArray, told: Told) -> list[Claim]:
     """Sections, or b and a as two rows or two columns."""
     values = stored.values
     height, width = values.shape
@@ -100,8 +123,8 @@ def matrix_claims(stored: StoredArray, told: Told) -> list[Claim]:
     if (height, width) == (2, 2):
         in_rows = values[1, 0] == 1
         if (values[0, 1] == 1) == in_rows and values[0, 1] != values[1, 0]:
-            raise InputError(
-                f"{stored.place()}: b and a could be the rows or the columns of these four "
+            raise stored.refusal(
+                "b and a could be the rows or the columns of these four "
                 "numbers; put the header b,a over two columns"
             )
     elif height == 2 and not in_rows:
@@ -111,7 +134,7 @@ def matrix_claims(stored: StoredArray, told: Told) -> list[Claim]:
         return [("b", replace(stored, values=b)), ("a", replace(stored, values=a))]
     if width in (5, 6):
         return [("sos", stored)]
-    raise InputError(f"{stored.place()}: the table has {height} rows of {width} values; {_ADVICE}")
+    raise stored.refusal(f"the table has {height} rows of {width} values; {_ADVICE}")
 
 
 def _stable(a: Array) -> bool:
@@ -139,14 +162,14 @@ def _two_polynomials(stored: StoredArray, signs_given: bool) -> bool:
             )
         return False
     if a[0] != 1 and _stable(b[3:]) and _stable(a[3:]):
-        raise InputError(
-            f"{stored.place()}: these two rows could be two sections or the polynomials b and a; "
+        raise stored.refusal(
+            "these two rows could be two sections or the polynomials b and a; "
             "add the header b0 b1 b2 a0 a1 a2, or start the rows with b and a"
         )
     return True
 
 
-def vector_claims(vectors: list[StoredArray], taken: set[str], told: Told) -> list[Claim]:
+def vector_claims(vectors: list[StoredArray], taken: set[str]) -> list[Claim]:
     """A bare row or column is whatever the other array lacks."""
     if len(vectors) == 2:
         keys = [role(Path(stored.file).stem) or "" for stored in vectors]

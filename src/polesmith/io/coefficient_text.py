@@ -6,6 +6,7 @@ lies between them is a table with no name, or words to pass over.
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,10 @@ _TYPE = re.compile(
 )
 _SCALING = re.compile("gain|scal|shift|factor", re.I)
 _SECTION_TITLE = re.compile(r"(?:biquad|section|stage|band|filter|sos)s?[ _.#]{0,2}(\d*)", re.I)
-_ROW = re.compile(r"\W*\d[\d.,]*([eE][+-]?\d+)?f?(\W|$)|.*array\(\[|(?:\D*\d+\.\d+){3}")
+# A line that starts with a number that is no date or time, or that has several fractions.
+_ROW = re.compile(
+    r"\W*(?!\d+[-/:]\d)\d[\d.,]*([eE][+-]?\d+)?f?(\W|$)|.*array\(\[|(?:\D*\d+\.\d+){3}"
+)
 _CODE = re.compile(r"\s*.*(?:[\[{]|[*/].)")  # a bracket or arithmetic, on the first line
 _NUMBERS = re.compile(r"(?<![\w.])[\d.]+(?:e[-+]?\d+)?[ful]*\b", re.I)
 
@@ -136,11 +140,8 @@ def _parts(text: str) -> Iterator[_Part]:
     labels, offset = [], 0
     minidsp = re.search(r"\b[ab][012]\s*=", text, re.I)
     for number, line in enumerate(text.split("\n"), 1):
-        for each in _labels(line):
-            if minidsp or each.lastgroup != "heading":
-                labels.append(
-                    (number, offset + each.start(), offset + each.end(), each.groupdict())
-                )
+        found = [each for each in _labels(line) if minidsp or each.lastgroup != "heading"]
+        labels += [(number, offset + m.start(), offset + m.end(), m.groupdict()) for m in found]
         offset += len(line) + 1
     stops = [start for _, start, _, _ in labels] + [len(text)]
     between, group = _Part("", 1, text[: stops[0]]), ""
@@ -199,19 +200,16 @@ def _array(part: _Part, remarks: list[Line], file: str, passed: PassedOver) -> S
     if part.name and not re.search(r"\w", part.text):
         raise refusal(file, part.start, f"no numbers follow {quoted(part.name)}; export it again")
     if text := _one_number(part):
-        values, lines = (
-            np.array([[labelled_number(part.name, text, file, part.start)]]),
-            [part.start],
-        )
-        names: tuple[str, ...] = ()
+        value = labelled_number(part.name, text, file, part.start)
+        stored = StoredArray(file, part.name, np.array([[value]]), (part.start,))
     else:
-        table = _table(part, remarks, file)
-        passed.lines.update(table.heading.titles)
-        passed.labels += table.heading.skipped
-        values, lines, names = table.values, table.lines.tolist(), table.heading.names
+        values, lines, heading = _table(part, remarks, file)
+        passed.lines.update(heading.titles)
+        passed.labels += heading.skipped
+        stored = StoredArray(file, part.name, values, tuple(lines.tolist()), heading.names)
     wrapped = not re.search(r"[\[{]\s*[\[{]|;[^;]*\d", part.text)
     signs = "negated" if part.group.startswith("biquad") else None
-    return StoredArray(file, part.name, values, tuple(lines), names, part.group, wrapped, signs)
+    return replace(stored, group=part.group, wrapped=wrapped, signs=signs)
 
 
 def _one_number(part: _Part) -> str | None:

@@ -36,8 +36,8 @@ def settings_columns(rows: list[list[str]]) -> set[int]:
     still has a time and a value.
     """
     found: set[int] = set()
-    times = [k for k, cell in enumerate(rows[-1]) if is_number(cell)][-2:]
-    rows = [row for row in rows if len(times) == 2 and any(map(is_number, row[times[0] :][:2]))]
+    waveform = [k for k, cell in enumerate(rows[-1]) if is_number(cell)][-2:]
+    rows = [row for row in rows if sum(is_number(row[k]) for k in waveform if k < len(row)) == 2]
     for column in {k for row in rows for k, text in enumerate(row) if is_word(text)}:
         blocks = [[*row[column : column + 3], "", "", ""][:3] for row in rows]
         names = [name for name, _, _ in blocks if name]

@@ -40,7 +40,7 @@ class StoredArray:
     lines : tuple of int
         Where each row is in a text file.
     header : tuple of str
-        Which coefficient each column holds, once labels have settled that.
+        The heading of each column of a text table, if it has them.
     group : str
         Tells apart the headings or mappings that labels stand under.
     wrapped : bool
@@ -61,6 +61,24 @@ class StoredArray:
     def place(self, row: int = 0) -> str:
         """Where a row is, for messages."""
         return place(self.file, self.lines[min(row, len(self.lines) - 1)] if self.lines else 0)
+
+    def refusal(self, cause: str, row: int = 0) -> InputError:
+        """An error that names the place."""
+        return InputError(f"{self.place(row)}: {cause}")
+
+    def check_filled(self, cause: str, cells: int | None = None) -> None:
+        """Refuse an empty cell of a text table, or one among its first `cells`."""
+        empty = np.isnan(self.values.ravel()[:cells])
+        if self.lines and empty.any():
+            raise self.refusal(cause, int(np.argmax(empty)) // self.values.shape[1])
+
+    def vector(self) -> Array:
+        """The numbers of a row or column. Only its end may be empty, beside a longer one."""
+        if min(self.values.shape) > 1 and not self.wrapped:
+            raise self.refusal(f"{self.name} is a matrix; give one row or column")
+        count = int((~np.isnan(self.values)).sum()) if self.lines else self.values.size
+        self.check_filled("a cell is empty; fill it in, with 0 if it is zero", count)
+        return self.values.ravel()[:count]
 
     def pass_over(self, passed: PassedOver) -> None:
         """Report this as no part of the filter."""

@@ -78,6 +78,11 @@ class Table(NamedTuple):
     heading: Heading
 
 
+def _no_rows(name: str) -> InputError:
+    fix = "give a table separated by commas, tabs, spaces or semicolons"
+    return InputError(f"{name} holds no rows of numbers; {fix}")
+
+
 def _places(row: list[str], test: Callable[[str], bool]) -> frozenset[int]:
     return frozenset(k for k, cell in enumerate(row) if test(cell))
 
@@ -131,17 +136,17 @@ class TableLayout:
         stated, unknown = instruments.radix_row(texts), instruments.unknown_rows(texts)
         kept = [line for k, line in enumerate(sample) if k != stated and k not in unknown]
         if not kept:
-            raise self._no_rows()
-        self._in_words = stated is not None or reading.radix not in (None, "decimal")
+            raise _no_rows(name)
+        in_words = stated is not None or reading.radix not in (None, "decimal")
         end = "".join(text for _, text in kept[-2:]).rstrip(";")
-        if self._in_words or LITERAL.search(end):
+        if in_words or LITERAL.search(end):
             self._separator = next((mark for mark in ";\t|," if mark in end), None)
         else:
             self._separator = find_separator(name, kept)
         written = [split_cells(text, self._separator) for _, text in kept]
         self._beside = set() if reading.coefficients else instruments.settings_columns(written)
         rows = [self._cells(text) for _, text in kept]
-        judged = _as_decimal(rows, self._in_words, reading.radix)
+        judged = _as_decimal(rows, in_words, reading.radix)
         top = min(stated or 0, len(kept) - 1)
         first = top + self._first_row(judged[top:])
         self.first_line = kept[first][0]
@@ -158,7 +163,6 @@ class TableLayout:
             WordFormat(radix or "decimal", bits or reading.bits)
             for radix, bits in zip(radixes, widths, strict=True)
         ]
-        self._literals = any(LITERAL.search(text) for _, text in kept[first:])
         own = dict(enumerate(map(stated_radix, rows[-1])))
         places = self._columns if radix_row or self._beside else range(len(self._columns))
         self.heading = Heading(
@@ -184,7 +188,7 @@ class TableLayout:
         places = [_places(row, is_number) for row in rows]
         numbered = [k for k, row in enumerate(rows) if places[k] and _mostly_numbers(row)]
         if not numbered:
-            raise self._no_rows()
+            raise _no_rows(self._name)
         last = numbered[-1]
         header = max((k for k in range(last) if _only_words(rows[k])), default=-1)
 
@@ -208,9 +212,8 @@ class TableLayout:
         numeric = {k for row in body for k, cell in enumerate(row) if is_number(cell)}
         numeric |= {k for k, c in enumerate(body[0]) if meant_as_number(c) and not _TIME.match(c)}
         self._columns = sorted(k for k in numeric if k < self._width) or [self._width - 1]
-        filled = {k for row in body for k, cell in enumerate(row) if cell}
         self._timed = _TIME.match(body[0][0]) if body[0] else None
-        self._spacing = set(range(self._width)) - filled
+        self._others = set(range(self._width)) - numeric
         beyond = [cell for row in body for cell in row[self._columns[-1] + 1 :]]
         self._notes = bool(beyond) and not any(map(meant_as_number, beyond))
         self._decimal_comma = self._separator == ";" or any(
@@ -262,60 +265,50 @@ class TableLayout:
         ]
         return (*skipped, "the settings beside the rows") if self._beside else tuple(skipped)
 
-    def _no_rows(self) -> InputError:
-        fix = "give a table separated by commas, tabs, spaces or semicolons"
-        return InputError(f"{self._name} holds no rows of numbers; {fix}")
-
     def parse(self, lines: Iterable[Line]) -> Table:
         """Read rows one cell at a time, naming the line of any that is wrong."""
         values, numbers = [], []
         for number, text in lines:
             cells = self._cells(text)
-            if number < self.first_line or (self._width > 1 and not any(cells)):
-                continue
-            if not any(cells):
-                raise refusal(
-                    self._name, number, "the cell is empty; fill it in, or delete the line"
-                )
-            if self._timed and is_word(cells[0]):
-                cause = f"{quoted(cells[0])} stands among times; skip the line with #"
-                raise refusal(self._name, number, cause)
-            if text.endswith("*") and len(cells) < 3:
-                cause = "a common factor hides digits; print the matrix with mat2str(x, 17)"
-                raise refusal(self._name, number, cause)
-            if self._notes:
-                cells = cells[: self._columns[-1] + 1]
-            picked = [cells[k] if k < len(cells) else "" for k in self._columns]
-            row = [self._value(number, *cell) for cell in enumerate(picked)]
-            stray = any(k < len(cells) and is_number(cells[k]) for k in self._spacing)
-            if (
-                len(cells) > self._width
-                or stray
-                or ("" in picked and not self._reading.coefficients)
-            ):
-                raise refusal(
-                    self._name,
-                    number,
-                    f"{sum(map(bool, cells))} values, not the {self._width} of the table from line "
-                    f"{self.first_line} on; give every row the same columns, with no cell empty",
-                )
-            values.append(row)
-            numbers.append(number)
+            if number >= self.first_line and (any(cells) or self._width == 1):
+                values.append(self._row(number, cells))
+                numbers.append(number)
         array = np.array(values, dtype=float).reshape(-1, len(self._columns))
         return Table(array, np.array(numbers, dtype=np.int64), self.heading)
+
+    def _row(self, number: int, cells: list[str]) -> list[float]:
+        if not any(cells):
+            cause = "the cell is empty; fill it in, or delete the line"
+        elif self._timed and is_word(cells[0]):
+            cause = f"{quoted(cells[0])} stands among times; skip the line with #"
+        elif cells[-1].endswith("*") and len(cells) < 3:
+            cause = "a common factor hides digits; print the matrix with mat2str(x, 17)"
+        else:
+            cells = cells[: self._columns[-1] + 1] if self._notes else cells
+            picked = [cells[k] if k < len(cells) else "" for k in self._columns]
+            row = [self._value(number, *cell) for cell in enumerate(picked)]
+            stray = any(k < len(cells) and is_number(cells[k]) for k in self._others)
+            filled = all(picked) or self._reading.coefficients
+            if filled and len(cells) <= self._width and not stray:
+                return row
+            cause = (
+                f"{sum(map(bool, cells))} values, in a table that starts at line {self.first_line} "
+                f"with {self._width} columns; give every row the same ones, with no cell empty"
+            )
+        raise refusal(self._name, number, cause)
 
     def _value(self, number: int, column: int, cell: str) -> float:
         form = self._formats[column]
         if not cell:
             return math.nan
-        if form.radix != "decimal" or (self._literals and LITERAL.fullmatch(cell)):
+        if form.radix != "decimal" or LITERAL.fullmatch(cell):
             return form.parse(cell, self._name, number)
         if not self._decimal_comma and _GROUPED.fullmatch(cell):
             cause = f"the comma in {cell!r} could mark decimals or thousands"
             fix = "save the numbers with a decimal point and no grouping"
             raise refusal(self._name, number, f"{cause}; {fix}")
         in_doubt = self.heading.radixes[column] is None and not cell.isdigit()  # as 01e2 is
-        if (in_doubt or not is_number(cell)) and _UNFLAGGED.fullmatch(cell) and not self._in_words:
+        if (in_doubt or not is_number(cell)) and _UNFLAGGED.fullmatch(cell):
             flag = "--fraction-bits" if self._reading.coefficients else "--radix hex"
             fix = f"give {flag} if the file is hexadecimal, or skip the line with #"
             raise refusal(self._name, number, f"{quoted(cell)} is not a decimal number; {fix}")

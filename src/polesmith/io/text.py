@@ -36,7 +36,8 @@ _OPENING = re.compile(
 )
 # Casts, suffixes and parentheses, which leave a number as it is.
 _DECORATION = re.compile(
-    r"\((?:u?int\d+_t|q\d+_t|int|short|long|float\w*|double)\) ?|np\.float\d+\(|(?<!\w)\(|\)"
+    r"\((?:u?int\d+_t|q\d+_t|int|short|long|float\w*|double)\) ?|np\.float\d+\("
+    r"|(?<![\w.])\(|\)(?![\w.])"
     r"|(?<![\w'.])([\d.]+(?:[eE][-+]?\d+)?)(?:[fFuU]|[uU]?L{1,2})\b|(?<=\d)_(?=\d{3}\b)"
 )
 
@@ -212,7 +213,7 @@ class Brackets:
 
     def _flush(self) -> list[Line]:
         rows, self._rows = self._rows, []
-        widths = [len(text.replace(",", " ").split()) for _, text in rows]
+        widths = [len(text.strip(",").split("," if "," in text else None)) for _, text in rows]
         # NumPy fills every line of a vector but the last. In C, the ends of lines mean nothing.
         ragged = len(set(widths)) > 1
         if ragged and (self._wrapped == "{" or (self._wrapped and widths[-1] < min(widths[:-1]))):
