@@ -110,7 +110,7 @@ def _read(
     return list(tree_arrays(tree, file, passed))
 
 
-def _check_signs(file: str, signs: str | None, known: str) -> None:
+def _check_signs(file: str, signs: str | None, known: str | None) -> None:
     if signs not in (None, known):
         message = f"{file} is in a layout that always has {known} signs; leave signs out"
         raise OptionDoesNotApply(message, "signs")
@@ -127,15 +127,15 @@ def _whole(*arrays: Array) -> bool:
 
 def _filter(found: Stages, gain: StoredArray | None, told: Told) -> StoredFilter:
     """Apply the scale, the signs and the gains."""
-    file, b, a = found.source.file, found.b, _scaled(found, told)
-    signs = found.signs or told.signs
+    file, signs = found.source.file, found.signs or told.signs
+    _check_signs(file, told.signs, signs)
+    b, a = found.b, _scaled(found, told)
     if signs is None:
         raise InputError(
             f"{file} has b0 b1 b2 a1 a2 and does not say which sign a1 and a2 have; give "
             "--signs standard if they are subtracted, as in SciPy, or --signs negated if they "
             "are added, as in CMSIS-DSP (in Python, signs=)"
         )
-    _check_signs(file, told.signs, signs)
     if signs == "negated":
         a[:, 1:] *= -1
     if (b.shape[1], a.shape[1]) == (3, 2) and not _whole(a[:, 0]):

@@ -71,8 +71,8 @@ def _warn_if_narrow(path: Path, words: set[str], form: WordFormat) -> None:
     """Words with too few digits are filled with zeros, which makes a negative one positive."""
     widths = {len(word) * DIGIT_BITS[form.radix] for word in words}
     if len(widths) == 1 and (bits := widths.pop()) < form.bits:
-        narrow = form._replace(bits=bits)
-        if any(narrow.value(word) != form.value(word) for word in words):
+        values = list(map(form._replace(bits=bits).value, words))
+        if None not in values and values != list(map(form.value, words)):
             warnings.warn(
                 f"the words of {path} have {bits} bits and the input has {form.bits}, so all are "
                 f"taken as positive; if they are two's complement, give --input-bits {bits}",
