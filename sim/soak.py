@@ -26,7 +26,7 @@ import polesmith as ps
 from polesmith.hdl.core import Core
 from polesmith.tools import find_tool
 
-# A design that takes longer has hung. The slowest take under a minute.
+# A design that takes longer has hung. The slowest take a minute or two.
 HANG_SECONDS, _THOROUGH_HANG_SECONDS = 600, 7200
 # For compiled code, which no signal interrupts, to return before its process is ended.
 _GRACE_SECONDS = 30

@@ -10,7 +10,7 @@ from cores import core as plain_core
 import polesmith as ps
 
 KINDS = {
-    "wide": ({"coefficient_bits": 34}, {"channels": 3}),
+    "wide": ({"coefficient_bits": 34, "output_bits": 32}, {"channels": 3}),
     "folded": ({}, {"schedule": "folded", "clock": 150e3, "backpressure": False, "channels": 1}),
     "serial": ({}, {"schedule": "serial", "input_encoding": "offset-binary", "tlast": True}),
     "microcoded": ({}, {"schedule": "microcoded", "channels": 2, "backpressure": False}),
