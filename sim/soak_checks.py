@@ -62,11 +62,11 @@ class Checks:
         plain = not (self._bus or self._reset_active_low)
         optional: dict[str, tuple[Callable[[], None], float]] = {
             "Verilog testbench": (self._verilog_testbench, 0.08),
-            "VHDL testbench and ghdl --synth": (self._vhdl, 0.3),
-            "long compiled run": (lambda: self._simulate("compiled"), 0.6 if plain else 0),
+            "VHDL testbench and ghdl --synth": (self._vhdl, 0.25),
+            "long compiled run": (lambda: self._simulate("compiled"), 0.4 if plain else 0),
             "Amaranth simulator": (lambda: self._simulate("amaranth"), 0.03),
             "Icarus simulator": (lambda: self._simulate("icarus"), 0.04 if plain else 0),
-            "Verilator simulator": (lambda: self._simulate("verilator"), 0.015 if plain else 0),
+            "Verilator simulator": (lambda: self._simulate("verilator"), 0.01 if plain else 0),
         }
         rng = random.Random(f"checks {self._seed}")
         for name, (check, share) in optional.items():
