@@ -84,7 +84,8 @@ def run_seed(seed: int, thorough: bool = False) -> Outcome:
             verdict, detail = _judge(case, seed, thorough)
     except Exception:
         verdict, detail = "failed", f"{case}\n{traceback.format_exc(limit=-3)}"
-    return Outcome(seed, verdict, detail, sum(os.times()[:4]) - started)
+    # Rounded as in the log, so that adding up logs gives the same summary.
+    return Outcome(seed, verdict, detail, round(sum(os.times()[:4]) - started, 2))
 
 
 def _judge(case: Case, seed: int, thorough: bool) -> tuple[str, str]:
