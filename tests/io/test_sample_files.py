@@ -285,3 +285,8 @@ def test_a_long_waveform_beside_its_settings(tmp_path):
     rows = "".join(f",,,{n + 4}e-6,{value / 32768},\n" for n, value in enumerate(samples))
     (tmp_path / "x.csv").write_text(BESIDE + rows)
     assert np.array_equal(read(tmp_path / "x.csv", columns=[5])[4:, 0], samples)
+
+
+def test_row_labels_that_look_hexadecimal_are_passed_over(tmp_path):
+    (path := tmp_path / "x.csv").write_text("id,value\nA1B2,100\nC3D4,-200\nE5F6,300\n")
+    assert read(path).ravel().tolist() == [100, -200, 300]

@@ -116,10 +116,12 @@ def _as_decimal(rows: Rows, in_words: bool, radix: str | None) -> Rows:
     cells = (cell for row in rows[len(rows) // 2 :] for cell in row[1:] or row)
     bare = not radix and all(map(str.isdigit, filter(is_number, cells)))
     pattern = DUMPED if in_words else _UNFLAGGED if bare else LITERAL
+    # Ahead of the first column with a decimal number, a word such as A1B2 only labels its row.
+    labels = 0 if in_words else min((k for row in rows for k in _places(row, is_number)), default=0)
 
     def judged(row: list[str]) -> list[str]:
         has_names = not in_words or any(is_word(c) and not DUMPED.fullmatch(c) for c in row)
-        words = {cell for cell in row if pattern.fullmatch(cell) or LITERAL.fullmatch(cell)}
+        words = {*filter(pattern.fullmatch, row[labels:]), *filter(LITERAL.fullmatch, row)}
         return ["0" if c in words and not (has_names and NAME.fullmatch(c)) else c for c in row]
 
     return list(map(judged, rows))
