@@ -64,6 +64,8 @@ def yosys_verilog(core: Core, reset_active_low: bool = False, bus: str | None = 
 
 def _through_yosys(top: TopLevel, writer: str) -> bytes:
     text = rtlil.convert(top, name=_TOP, ports=list(top.signals.values()), emit_src=False)
+    # Only what was made since collection was paused. For a large core that is most of the memory.
+    gc.collect(0)
     with tempfile.TemporaryDirectory(prefix="polesmith-") as folder:
         # Yosys refuses the CRLF that a text file gets on Windows.
         write_files({Path(folder, "core.il"): text})
