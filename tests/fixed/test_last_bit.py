@@ -205,3 +205,18 @@ def test_given_coefficients_that_miss_the_last_bit_still_aim_at_the_dc_gain():
 def test_given_words_that_miss_only_the_last_bit_keep_the_other_promises():
     fixed = quietly(MIDDLE, structure="df1", coefficient_bits=16, state_bits=21)
     assert [breach.promise for breach in fixed.broken] == ["Accuracy"]
+
+
+@pytest.mark.parametrize(
+    ("band", "words"),
+    [
+        ({"bandpass": (0.004, 0.0056), "order": 2}, {"input_bits": 12, "coefficient_bits": 16}),
+        ({"bandpass": (0.0057, 0.008), "order": 2}, {"coefficient_bits": 10}),
+        ({"highpass": 0.0246, "order": 4}, {"coefficient_bits": 18, "state_bits": 18}),
+    ],
+)
+def test_words_too_short_for_the_usual_structure_get_one_that_comes_closer(band, words):
+    design = ps.butterworth(**band, fs=1)
+    assert ps.quantize(design, input_bits=words.get("input_bits", 16)).structure == "df1"
+    chosen, direct = (quietly(design, structure=each, **words) for each in ("auto", "df1"))
+    assert chosen.analysis.error_bound < direct.analysis.error_bound / 5

@@ -46,6 +46,8 @@ _DELAY_EXPONENT = 1 / 3
 _LATENCY_EXPONENT = 1
 # The long words that an error limit needs split most products, which puts an adder in any loop.
 _SPLIT_PRODUCT_DELAY = 1
+# Coefficients that move the passband this far are no better than unstable ones.
+_ANOTHER_FILTER_DB = 1.0
 _DIRECTED = ("floor", "ceiling", "toward-zero")
 
 
@@ -211,16 +213,32 @@ class _Sizer:
 
     def best(self) -> FixedFilter:
         if len(self.structures) > 1 and any(self.coefficient_bits + self.state_bits):
-            # Given widths leave the structure as it would be without them, so that one more bit
-            # never means another clock rate, or less accuracy.
-            free = replace(self.options, coefficient_bits=None, state_bits=None)
-            structures = _usual_structures(self.designs, free, self.aim)
-            usual = self._cascade(structures, self.coefficient_bits)
-            if usual.stable:
-                # Another structure is still better than a refusal.
-                with suppress(InputError):
-                    return self._finished(self._candidate(usual))
+            # Another structure is still better than a refusal.
+            with suppress(InputError):
+                if found := self._in_usual_structures():
+                    return found
         return self._finished(self.cheapest())
+
+    def _in_usual_structures(self) -> FixedFilter | None:
+        """Given widths leave the structures as they would be without them, where those can do.
+
+        So one more bit never means less accuracy. The last bit may be cheapest in a structure that
+        needs long words, so where it is missed, those of a lean core are taken if they come closer.
+        """
+        free = replace(self.options, coefficient_bits=None, state_bits=None)
+        usual = _usual_structures(self.designs, free, self.aim)
+        fixed = self._in_structures(usual)
+        if not (fixed and self.aim.last_bit and "Accuracy" in (b.promise for b in fixed.broken)):
+            return fixed
+        with suppress(InputError):
+            lean = _usual_structures(self.designs, free, LEAN)
+            if other := lean != usual and self._in_structures(lean):
+                fixed = min(fixed, other, key=lambda each: each.analysis.error_bound)
+        return fixed if fixed.analysis.response_error_db < _ANOTHER_FILTER_DB else None
+
+    def _in_structures(self, structures: tuple[str, ...]) -> FixedFilter | None:
+        cascade = self._cascade(structures, self.coefficient_bits)
+        return self._finished(self._candidate(cascade)) if cascade.stable else None
 
     def cheapest(self) -> _Candidate:
         candidates = [self._candidate(each) for each in self._cascades(self.coefficient_bits)]
