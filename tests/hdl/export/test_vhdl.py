@@ -5,7 +5,9 @@ from cores import KINDS, core
 
 import polesmith as ps
 from polesmith.cli.main import main
+from polesmith.hdl.export.netlist import Bits
 from polesmith.hdl.export.ports import ports
+from polesmith.hdl.export.vhdl_expressions import literal
 
 
 def ghdl(standard, name="lp"):
@@ -98,3 +100,16 @@ def test_the_header_gives_the_command_that_makes_it_again(tmp_path, monkeypatch)
 def test_an_unknown_language_is_refused(tmp_path):
     with pytest.raises(ps.InputError, match="choose one of verilog, vhdl"):
         ps.export(core(), tmp_path, language="chisel")
+
+
+@pytest.mark.needs("ghdl")
+def test_constants_around_the_largest_integer_are_read_as_meant(tmp_path, shell):
+    checks = [
+        f'assert {literal(Bits(value % 2**36, 36), "signed")} = signed\'(x"{value % 2**36:09x}");'
+        for size in range(2**31 - 100, 2**31 + 2)
+        for value in (size, -size)
+    ]
+    head = "library ieee; use ieee.numeric_std.all; entity e is end; architecture a of e is begin"
+    (tmp_path / "e.vhd").write_text("\n".join([head, *checks, "end;"]))
+    result = shell("ghdl -c e.vhd -r e")
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")

@@ -25,8 +25,8 @@ Type = Literal["std_logic", "signed", "unsigned", "std_logic_vector"]
 
 _LOGIC = {"&": "and", "|": "or", "^": "xor"}
 _RELATIONS = {"==": "=", "!=": "/="}
-# All that VHDL-93 promises of an integer.
-_LARGEST_INTEGER = 2**31 - 1
+# VHDL-93 promises 2**31 - 1, but GHDL 2.0 cannot read some of the numbers just below.
+_LARGEST_INTEGER = 2**31 - 64
 
 
 class Expressions:
