@@ -109,7 +109,10 @@ def test_constants_around_the_largest_integer_are_read_as_meant(tmp_path, shell)
         for size in range(2**31 - 100, 2**31 + 2)
         for value in (size, -size)
     ]
-    head = "library ieee; use ieee.numeric_std.all; entity e is end; architecture a of e is begin"
+    head = (
+        "library ieee; use ieee.std_logic_1164.all, ieee.numeric_std.all;"
+        "entity e is end; architecture a of e is begin"
+    )
     (tmp_path / "e.vhd").write_text("\n".join([head, *checks, "end;"]))
     result = shell("ghdl -c e.vhd -r e")
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
