@@ -42,6 +42,9 @@ class Target:
         after it into the DSP block.
     dsp_adders : bool
         Whether Yosys moves the adders and registers around a product into the DSP block.
+    delay_ram_depth : int
+        The words in one LUT RAM, if long delays are to go there. It is 0 where there is none, or
+        where synthesis finds a place for a shift register by itself.
     speed : float
         A guess at its Fmax as a multiple of the ECP5's. It only steers schedules and warnings.
     synth : str
@@ -70,6 +73,7 @@ class Target:
     dsp_ports: tuple[int, int]
     anchor_products: bool = False
     dsp_adders: bool = False
+    delay_ram_depth: int = 0
     speed: float = 1.0
     synth: str
     lut_cells: Mapping[str, int]
@@ -115,6 +119,7 @@ TARGETS = {
     "ecp5": Target(
         device="Lattice ECP5 LFE5U-25F, CABGA381, speed 6",
         dsp_ports=(18, 18),
+        delay_ram_depth=16,
         synth="synth_ecp5",
         # Known only after packing, which adds carry chains and LUT RAM to the logic.
         lut_cells={"TRELLIS_COMB": 1},
@@ -228,6 +233,7 @@ TARGETS = {
     "gowin": Target(
         device="Gowin GW2A",
         dsp_ports=(18, 18),
+        delay_ram_depth=16,
         # Without -nowidelut, each half of a wide multiplexer counts as a LUT, even a constant one.
         synth="synth_gowin -family gw2a -noiopads -nowidelut",
         # Gowin's own reports count a RAM16 as six: four LUTs hold data, and two serve the write.

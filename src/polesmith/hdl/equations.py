@@ -9,7 +9,8 @@ _BLOCK_FORM = (
     "That is the time-invariant part. Below, n counts transfers. "
     "The states are low and rate. Their _drive is what a transfer's own "
     "inputs leave in them; only those of the last lane feed back, and the other lanes follow one "
-    "by one from the transfer before."
+    "by one from the transfer before. A _term is a product without the low bits that its sum does "
+    "not need."
 )
 
 

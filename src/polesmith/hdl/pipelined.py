@@ -14,6 +14,7 @@ from .constants import coefficient_constant
 from .control import (
     channels_seen,
     channels_seen_at_once,
+    delay_line,
     read_write_memory,
     strobe_chain,
     turn_taking,
@@ -126,12 +127,19 @@ class _Builder:
         if op is None:
             return self._blocks["control"]
         if op.section is None:
-            return self._blocks["input" if op is self._dataflow.input else "output"]
+            source = self._dataflow.input
+            enters = op is source or [tap.source for tap in op.operands] == [source.name]
+            return self._blocks["input" if enters else "output"]
         return self._blocks[f"section{op.section + 1}"]
 
     def _name(self, source: str, low: int, bits: int) -> str:
         name = self._node_names.get((source, low, bits), source)
         return "output_sample" if name == "output" else name
+
+    def _home(self, store: Store) -> Block:
+        """Where a register is printed: with the node that it holds, or else its operation."""
+        name = self._name(store.of, store.low, store.bits)
+        return self._blocks.get(name.partition("_")[0], self._block(store.of))
 
     def _register(self, store: Store) -> Signal:
         op = self._dataflow.ops.get(store.of)
@@ -139,7 +147,7 @@ class _Builder:
         name = self._name(store.of, store.low, store.bits)
         is_part = op is not None and name == op.name and store.bits < op.bits
         is_routed = op is not None and isinstance(op.kind, kinds.Route)
-        return self._blocks.get(name.partition("_")[0], self._block(store.of)).register(
+        return self._home(store).register(
             name + store.suffix,
             Shape(store.bits, has_sign),
             f"bits {store.low + store.bits - 1} to {store.low} only" if is_part else "",
@@ -320,8 +328,12 @@ class _Builder:
         for store, register in self._registers.items():
             if not (store.state and self._storage.banks):
                 # At one sample a clock nothing is held, so only state needs an enable.
-                always = not (store.state or self._schedule.shared)
-                self._update(store.written, [register.eq(self._next(store))], always=always)
+                # A delay line has one too, which keeps out what its RAM held at power-up.
+                always = not (store.state or store.in_ram or self._schedule.shared)
+                value = self._next(store)
+                if store.in_ram:
+                    value = delay_line(self._home(store), register.name, value, store.in_ram)
+                self._update(store.written, [register.eq(value)], always=always)
 
     def _add_memory(self, loaded: int, written: int, stores: Sequence[Store]) -> None:
         """Keep `stores` for every channel, and load them just before a sample needs them."""

@@ -34,7 +34,7 @@ def estimate(core: Core) -> Estimate:
     def total(costs: Mapping[str, float]) -> int:
         return round(sum(cost * counts[part] for part, cost in costs.items()))
 
-    return Estimate(total(weights.lut), total(weights.ff))
+    return Estimate(total(weights.lut) + counts["delay_line_luts"], total(weights.ff))
 
 
 def parts(core: Core) -> Counter[str]:
@@ -52,6 +52,7 @@ def parts(core: Core) -> Counter[str]:
         min(store.mask.bit_count(), varying.get(store.of, store.bits))
         for store in pipeline.storage.stores.values()
     )
+    counts["delay_line_luts"] = pipeline.delay_line_luts
     for _, term in core.fixed.graph.reloadable():
         counts["coefficient_bits"] += term.word.bits if term.word else 0
     counts.update(_multipliers(pipeline))

@@ -1,10 +1,10 @@
 """From each section's sums, a graph whose formats are still to be chosen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..formats import Format
-from ..graph import Graph, GraphSection, Node, full_name, lane_names
+from ..graph import Graph, GraphSection, Node, Term, full_name, lane_names
 from .equations import OUTPUT
 
 UNSIZED = Format(4096, 0)
@@ -41,6 +41,27 @@ def with_coefficients(graph: Graph, values: Mapping[str, float]) -> Graph:
     sections = (
         pruned([changed(index, node) for node in section.nodes], graph.lanes)
         for index, section in enumerate(graph.sections)
+    )
+    return replace(graph, sections=tuple(sections))
+
+
+def with_products_apart(graph: Graph) -> Graph:
+    """The graph with a node for each product in a sum, so that its low bits can go before the sum.
+
+    A loop's products stay whole: an error there is the one that counts most.
+    """
+
+    def apart(node: Node) -> Iterator[Node]:
+        terms = list(node.terms)
+        if len(terms) > 1 and not node.state:
+            for number, place in enumerate((k for k, term in enumerate(terms) if term.name), 1):
+                yield Node(name := f"{node.name}_term{number}", (terms[place],), UNSIZED)
+                terms[place] = Term(name)
+        yield replace(node, terms=tuple(terms))
+
+    sections = (
+        replace(each, nodes=tuple(part for node in each.nodes for part in apart(node)))
+        for each in graph.sections
     )
     return replace(graph, sections=tuple(sections))
 

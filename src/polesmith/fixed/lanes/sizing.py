@@ -5,27 +5,26 @@ graph is analysed afresh against the promises.
 """
 
 import math
-from dataclasses import replace
 
 from ...design.design import Design
-from ...errors import InputError, Unstable
+from ...errors import Unstable
 from ..analysis.guarantees import breaches, check_goals
 from ..filter import FixedFilter, analysis_of
-from ..formats import Format, rounding_error
+from ..formats import Format
 from ..graph import INPUT, Graph, Node, Term
 from ..options import LAST_BIT_LSB, Options, per_section
 from ..placement import Placement
 from ..sizing.tolerances import MOST_SHARE, Noise, Tolerance
 from ..topology import Topology
-from .analysis import Gains, distance, float_doubt, is_stable_graph, system_of
-from .binary_points import BinaryPoints
+from .analysis import distance, float_doubt, is_stable_graph, system_of
 from .coefficients import rounded_graph
-from .draft import UNSIZED, pruned, with_formats, without_copies
+from .draft import UNSIZED, pruned
 from .equations import block_sums, pipelining
 from .invariant import invariant_ratios
 from .limits import check_size
 from .mask import off_the_mask
 from .sections import state_variable_sections
+from .word_formats import WordFormats
 
 # The coefficients' share of the limit on the error. They have more room in a DSP block than their
 # operands do.
@@ -38,12 +37,6 @@ _PASSBAND_LEVEL = 0.65
 _BESIDE_COEFFICIENTS = 1 / 8
 # Shares of the noise budget to try in turn. The output's offset cannot cancel a bias exactly.
 _TIGHTER = (0.97, 0.85, 0.6, 0.3)
-# A coarser state makes more error, which needs more range. If this many tries do not settle, none
-# will.
-_HEADROOM_TRIES = 4
-# In LSB: a bias that is not worth a dearer rounding mode, and one that the offset can just cancel
-# without moving a silent output off zero.
-_NEGLIGIBLE_BIAS, _MOST_BIAS = 0.03, 0.49
 
 
 def size_lanes(design: Design, options: Options) -> FixedFilter:
@@ -78,13 +71,11 @@ class _Sizer:
                 f"with coefficient-bits {options.coefficient_bits} and {options.lanes} lanes the "
                 "filter is unstable; give more bits, or leave them out to have them sized"
             )
-        gains = Gains(graph)
-        points = BinaryPoints(graph, gains, state_bits, options.rounding, options.target)
-        peak, power = self._budget(distance(gains.linear_system.inputs_to_outputs, design))
+        used = distance(system_of(graph, errors=False).inputs_to_outputs, design)
+        (peak, power), words = self._budget(used), WordFormats(graph, state_bits, options)
         found = []
         for share in _TIGHTER:
-            wanted = points.within(Noise(share * peak, share * power))
-            sized = self._finished(graph, gains, points, wanted)
+            sized = words.within(Noise(share * peak, share * power))
             broken = tuple(breaches(analysis_of(design, sized), options.goals).values())
             topology = Topology((), (), Placement())
             found.append(
@@ -130,57 +121,3 @@ class _Sizer:
         peak, power = self._spare
         left = peak - used if used <= MOST_SHARE * peak else min(_BESIDE_COEFFICIENTS * used, peak)
         return Noise(left, max(power - used**2, _BESIDE_COEFFICIENTS * power))
-
-    def _finished(
-        self, graph: Graph, gains: Gains, points: BinaryPoints, wanted: dict[str, int]
-    ) -> Graph:
-        """The graph with every format, rounding mode and offset."""
-        given = self._options.rounding
-        # Flooring is free in hardware, and a constant in each lane's output cancels all its bias.
-        for mode in [given] if given else ["floor", "half-up"]:
-            sized = _formatted(graph, gains, points, wanted, mode)
-            biases = [error.mean / self._lsb for error in gains.inner_errors(sized)]
-            if not given and max(map(abs, biases)) < _MOST_BIAS:
-                break
-        else:
-            biases = [0.0] * graph.lanes
-        return without_copies(_with_outputs(sized, biases, given))
-
-
-def _formatted(
-    graph: Graph, gains: Gains, points: BinaryPoints, wanted: dict[str, int], mode: str
-) -> Graph:
-    """Give each node the width that holds its range. A state of given width moves its point."""
-    wanted = dict(wanted)
-    for _ in range(_HEADROOM_TRIES):
-        fractions, exact = points.resolved(wanted)
-        rounding = {name: mode for name, finest in exact.items() if finest > fractions[name]}
-        formats = {name: replace(UNSIZED, fraction=fractions[name]) for name in wanted}
-        for name, (low, high) in gains.ranges(with_formats(graph, formats, rounding)).items():
-            formats[name] = Format.holding(min(low, -1), high, fractions[name])
-        excess = {name: formats[name].bits - bits for name, bits in points.given_bits.items()}
-        if all(bits <= 0 for bits in excess.values()):
-            formats |= {n: Format(bits, fractions[n]) for n, bits in points.given_bits.items()}
-            return with_formats(graph, formats, rounding)
-        wanted |= {name: wanted[name] - bits for name, bits in excess.items() if bits > 0}
-    raise InputError(
-        f"state-bits {min(points.given_bits.values())} cannot hold this filter's own rounding "
-        "errors; give more bits, or leave them out to have them sized"
-    )
-
-
-def _with_outputs(graph: Graph, biases: list[float], given: str | None) -> Graph:
-    """Round the outputs, with the offsets that come nearest to cancelling `biases`, in LSB."""
-    choices = []
-    # Half-up is the cheaper, but leans upward when few bits are dropped.
-    for mode in [given] if given else ["half-up", "nearest-even"]:
-        offsets, worst = [], _NEGLIGIBLE_BIAS
-        for node, bias in zip(graph.outputs, biases, strict=True):
-            dropped = graph.alignments[node.name].dropped
-            total = bias + rounding_error(mode, dropped, 0).mean
-            limit = (1 << dropped - 1) - 1 if bias and dropped else 0
-            offsets.append(min(max(round(math.ldexp(-total, dropped)), -limit), limit))
-            worst = max(worst, abs(total + math.ldexp(offsets[-1], -dropped)))
-        choices.append((worst, mode, tuple(offsets)))
-    _, mode, best = min(choices)
-    return replace(graph, output=replace(graph.output, rounding=mode), lane_offsets=best)

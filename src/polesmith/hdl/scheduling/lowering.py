@@ -102,7 +102,9 @@ class _Lowering:
         span = Format(lanes * bits, 0)
         sample = self.build.op("sample", Input(), [], span.low, span.high)
         for lane, name in enumerate(self.graph.inputs):
-            self.placed[name] = Part.of(sample.tap.part(Slice(lane * bits, bits, signed=True)))
+            word = Part.of(sample.tap.part(Slice(lane * bits, bits, signed=True)))
+            # Each lane waits for a different time, so each is a word of its own.
+            self.placed[name] = self._wire(name, word, self.graph.input) if lanes > 1 else word
         sections = [index for index, each in enumerate(self.graph.sections) for _ in each.nodes]
         for node, section in zip_longest(self.graph.nodes, sections):
             self.build.section = section

@@ -15,6 +15,8 @@ from .storage import Storage
 
 # LUT RAM, the forwarding multiplexer and the gate that zeroes a new channel.
 _LUTS_A_CHANNEL_STATE_BIT = 3
+# In a delay line: four LUTs hold data and two serve the write, beside its address counter.
+_LUTS_FOR_FOUR_RAM_BITS, _LUTS_A_COUNTER = 6, 6
 
 
 @dataclass(frozen=True)
@@ -96,17 +98,26 @@ class Pipeline:
 
     @cached_property
     def storage(self) -> Storage:
-        return Storage(self.schedule, self.channel_bits, whole_products=self.fills_dsp_blocks)
+        # Only lanes wait long enough, and in great enough numbers, for RAM to pay.
+        depth = TARGETS[self.fixed.target].delay_ram_depth if self.fixed.lanes > 1 else 0
+        return Storage(
+            self.schedule, self.channel_bits, whole_products=self.fills_dsp_blocks, ram_depth=depth
+        )
 
     @property
     def multiplier_count(self) -> int:
         return self.schedule.multiplier_count if self.dsp else 0
 
     @property
+    def delay_line_luts(self) -> int:
+        lines = (store for store in self.storage.stores.values() if store.in_ram)
+        return sum(-(-line.bits // 4) * _LUTS_FOR_FOUR_RAM_BITS + _LUTS_A_COUNTER for line in lines)
+
+    @property
     def rough_luts(self) -> float:
         """Adders, tables, multiplexers and registers, and multipliers that are not DSP blocks."""
         schedule, products = self.schedule, self.dataflow.products
-        luts = sum(op.luts for op in self.dataflow.ops.values())
+        luts = sum(op.luts for op in self.dataflow.ops.values()) + self.delay_line_luts
         luts += sum(op.operands[0].bits.bits for op in products) if schedule.shared else 0
         if products and not self.dsp:
             rows = max(op.bits - op.operands[0].bits.bits for op in products)

@@ -1,5 +1,6 @@
 """The registers that a schedule implies, and which of their bits are ever read."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from ...fixed.sizing.costs import Slice
@@ -8,6 +9,8 @@ from .schedule import Schedule
 
 CHANNEL = "channel"
 SEEN = "channel_seen"
+# A shorter delay is cheaper in flip-flops than in LUT RAM.
+_LEAST_IN_RAM = 6
 
 
 @dataclass(eq=False)
@@ -15,7 +18,8 @@ class Store:
     """A register that takes `source`, or the value `of` itself, at clock `written`.
 
     State is kept from one sample to the next, `delay` samples deep. The others only carry a
-    value along the pipeline.
+    value along the pipeline. On its way from `source` that may first spend `in_ram` clocks in a
+    delay line.
     """
 
     of: str
@@ -24,6 +28,7 @@ class Store:
     state: bool
     source: "Store | None"
     mask: int = 0
+    in_ram: int = 0
 
     @property
     def low(self) -> int:
@@ -41,9 +46,14 @@ class Store:
 
 
 class Storage:
-    """Works out where every operand comes from."""
+    """Works out where every operand comes from.
 
-    def __init__(self, schedule: Schedule, channel_bits: int, *, whole_products: bool) -> None:
+    At one sample a clock, long delays can go in LUT RAMs that are `ram_depth` words deep.
+    """
+
+    def __init__(
+        self, schedule: Schedule, channel_bits: int, *, whole_products: bool, ram_depth: int = 0
+    ) -> None:
         self._schedule, self._channel_bits = schedule, channel_bits
         self._ready = schedule.ready | {CHANNEL: 0, SEEN: 1}
         self.stores: dict[tuple[str, int, int, bool], Store] = {}
@@ -64,6 +74,8 @@ class Storage:
             for store in self.stores.values():
                 if store.source is None and schedule.dataflow.ops[store.of].in_dsp:
                     store.mask |= 1
+        if ram_depth:
+            self._move_to_ram({self.find(tap.source, *when) for tap, *when in reads}, ram_depth)
 
         self.banks: dict[tuple[int, int], list[Store]] = {}
         """With channels: the state that shares a memory, by its clocks of loading and writing."""
@@ -103,6 +115,28 @@ class Storage:
             source = self.find(name, delay - state, written)
             self.stores[key] = Store(name, delay, written, state, source)
         return self.stores[key]
+
+    def _move_to_ram(self, read: set[Store | None], depth: int) -> None:
+        """Replace each long row of registers that only pass a word on."""
+        followers = Counter(store.source for store in self.stores.values())
+        passing = {
+            store
+            for store in self.stores.values()
+            if store.source and not store.state and store not in read and followers[store] == 1
+        }
+        replaced: set[Store] = set()
+        ends = [store for store in self.stores.values() if store not in passing]
+        while ends:
+            end = last = ends.pop()
+            row: list[Store] = []
+            while last.source in passing and len(row) < depth:
+                row.append(last := last.source)
+            if len(row) >= _LEAST_IN_RAM:
+                end.source, end.in_ram = last.source, len(row)
+                replaced.update(row)
+                if end.source in passing:
+                    ends.append(end.source)
+        self.stores = {key: store for key, store in self.stores.items() if store not in replaced}
 
     @staticmethod
     def _use(store: Store | None, bits: Slice) -> None:
