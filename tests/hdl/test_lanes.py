@@ -130,3 +130,26 @@ def test_synthesis_is_asked_to_keep_a_register_for_each_multiplier():
 def test_a_dsp48_may_take_the_operand_registers_in():
     wide = ps.quantize(DESIGN, input_bits=8, lanes=12, target="xilinx")
     assert "(* keep *)" not in ps.to_verilog(ps.Core(wide))
+
+
+def waiting(target):
+    return ps.Core(ps.quantize(DESIGN, input_bits=8, lanes=10, target=target))
+
+
+def test_long_delays_go_in_ram_where_the_family_has_no_shift_registers():
+    in_ram, in_registers = (waiting(target).datapath.pipeline for target in ("ecp5", "ice40"))
+    bits = [sum(s.bits for s in each.storage.stores.values()) for each in (in_ram, in_registers)]
+    assert bits[0] < 0.7 * bits[1]
+    assert max(store.in_ram for store in in_ram.storage.stores.values()) == 16
+    for target in ("ice40", "xilinx", "intel"):
+        assert "a delay of" not in ps.to_verilog(waiting(target))
+    # So the tests that run on every kind of core cover delay lines too.
+    assert "a delay of" in ps.to_verilog(core("wide"))
+
+
+@pytest.mark.parametrize(
+    "simulator", ["compiled", pytest.param("icarus", marks=pytest.mark.needs("iverilog"))]
+)
+def test_what_a_delay_line_holds_at_power_up_never_comes_out(simulator):
+    result = ps.simulate(waiting("ecp5"), noise(8, 900), simulator=simulator, stalls=0.5)
+    assert result.passed, result.failure

@@ -4,6 +4,7 @@ from reference import distance, float_output, gain_db, noise, quietly, settling,
 from scipy import signal
 
 import polesmith as ps
+from polesmith.synthesis.estimate import estimate
 
 
 def butterworth(order, **band):
@@ -77,15 +78,23 @@ def test_a_design_that_touches_its_mask_still_meets_it(family):
 
 def test_other_goals_are_met_with_less():
     design = butterworth(4, lowpass=0.02)
-    strict, loose, noisy = (
-        ps.quantize(design, lanes=4, **goal) for goal in ({}, {"max_error": 16}, {"snr": 70})
-    )
+    goals = ({}, {"max_error": 16}, {"snr": 70}, {"max_error": 2}, {"max_error": 4})
+    strict, loose, noisy, *between = (ps.quantize(design, lanes=4, **goal) for goal in goals)
     assert 4 < loose.analysis.error_bound <= 16
     x = np.rint(32000 * np.sin(0.05 * np.arange(20_000))).astype(int)
     ideal = float_output(design.sos, x, noisy)
     assert 70 <= 10 * np.log10(np.mean(ideal**2) / np.mean((noisy.run(x) - ideal) ** 2)) < 90
-    bits = [sum(node.format.bits for node in each.graph.nodes) for each in (strict, loose, noisy)]
-    assert bits[0] > max(bits[1:])
+    luts = [estimate(ps.Core(each)).lut for each in (strict, loose, noisy, *between)]
+    assert luts[0] > max(luts[1:])
+
+
+def test_products_lose_their_low_bits_unless_the_dsp_block_adds_them():
+    def widest_sum(**options):
+        graph = ps.quantize(butterworth(2, lowpass=0.1), input_bits=12, lanes=4, **options).graph
+        sums = (node for node in graph.nodes if len(node.terms) > 1 and not node.state)
+        return max(graph.alignments[node.name].bits for node in sums)
+
+    assert widest_sum() + 6 <= min(widest_sum(target="xilinx"), widest_sum(rounding="half-up"))
 
 
 def test_given_words_are_obeyed_and_what_they_break_is_said():
