@@ -15,6 +15,8 @@ CASES = (
     "--highpass 1 --order 32 --fs 1M --input-bits 32",
     "--bandpass 4k 5k --order 32 --fs 48k",
     "--lowpass 80M --order 8 --fs 800M --lanes 16",
+    "--lowpass 1M --order 8 --fs 800M --lanes 16 --input-bits 24 "
+    "--family elliptic --passband-db 0.1 --stopband-db 80",
 )
 
 
