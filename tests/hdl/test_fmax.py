@@ -42,6 +42,15 @@ def test_each_family_has_its_own_limit(target, optimize, met, missed):
         ps.Core(fixed, schedule="parallel", clock=missed)
 
 
+def test_many_dsp_blocks_lower_the_estimate_where_they_were_placed():
+    design = ps.butterworth(lowpass=80e6, order=4, fs=800e6)
+    fixed = ps.quantize(design, input_bits=14, lanes=12)
+    ps.Core(fixed, clock=100e6)
+    with pytest.warns(ps.PolesmithWarning, match=r"estimated at 9\d MHz.*with more lanes$"):
+        ps.Core(fixed, clock=140e6)
+    ps.Core(ps.quantize(design, input_bits=14, lanes=12, target="xilinx"), clock=400e6)
+
+
 def test_a_sweep_does_not_warn_for_every_point():
     with ThreadPoolExecutor(1) as executor:
         result = ps.sweep(LOW, structure="delta", clock=125e6, executor=executor)

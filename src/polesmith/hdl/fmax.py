@@ -18,6 +18,8 @@ from .scheduling.operations import MULTIPLIER_NS
 # slope is under 1 because carries ripple through chained adders at the same time.
 _OVERHEAD_NS = 2.2
 _SLOPE = 0.79
+# With lanes, the routes to the DSP blocks lengthen as they fill the device, up to the largest ECP5.
+_NS_A_DSP_BLOCK, _MOST_DSP_BLOCKS = 0.03, 156
 # A clock up to this many times the estimate may be met, with luck or a faster speed grade.
 _MARGIN = 1.25
 # Where polesmith cannot time a family, its fastest parts may take a lone multiplier this far.
@@ -28,7 +30,10 @@ _checking = ContextVar("checking", default=True)
 
 def estimated_fmax(datapath: Datapath) -> float:
     """The clock rate in Hz that it is likely to reach on its filter's target."""
-    return _rate(_path_ns(datapath), datapath.fixed.target)
+    name, spread = datapath.fixed.target, 0.0
+    if datapath.fixed.lanes > 1 and TARGETS[name].nextpnr:
+        spread = _NS_A_DSP_BLOCK * min(datapath.multiplier_count, _MOST_DSP_BLOCKS)
+    return _rate(_path_ns(datapath), name, spread)
 
 
 def check_clock(datapath: Datapath, clock: float | None) -> None:
@@ -44,7 +49,7 @@ def check_clock(datapath: Datapath, clock: float | None) -> None:
     sections = datapath.fixed.graph.sections
     if datapath.fixed.lanes > 1:
         fix += ", with more lanes"
-        if fmax < fastest and datapath.fixed.optimize != "speed":
+        if _path_ns(datapath) > MULTIPLIER_NS and datapath.fixed.optimize != "speed":
             fix += ", or try --optimize speed"
     elif fmax < fastest and any(loop_period(each.nodes) > MULTIPLIER_DELAY for each in sections):
         fix = (
@@ -84,8 +89,8 @@ def _path_ns(datapath: Datapath) -> float:
     return MULTIPLIER_NS
 
 
-def _rate(path_ns: float, target: str) -> float:
-    return 1e9 / (_OVERHEAD_NS + _SLOPE * path_ns) * TARGETS[target].speed
+def _rate(path_ns: float, target: str, routing_ns: float = 0.0) -> float:
+    return 1e9 / (_OVERHEAD_NS + _SLOPE * path_ns + routing_ns) * TARGETS[target].speed
 
 
 def _megahertz(hz: float) -> str:
