@@ -1,6 +1,6 @@
 """Place and route cores with lanes on the ECP5 85F, and print a Markdown table.
 
-Needs the fpga extra. A placement takes up to 20 minutes; results are cached.
+Needs the fpga extra. A placement takes up to a quarter of an hour; results are cached.
 """
 
 import argparse
@@ -33,7 +33,8 @@ def main():
     with ThreadPoolExecutor(args.jobs) as pool:
         results = pool.map(lambda core: ps.synthesize(core, **options), cores)
         for (label, *_, lanes), core, r in zip(ROWS, cores, results, strict=True):
-            speed = f"{r.mhz:.0f}", f"{r.samples_per_second / 1e6:.0f}", core.latency
+            mhz = f"{r.mhz:.0f} ({min(r.seed_mhz):.0f} to {max(r.seed_mhz):.0f})"
+            speed = mhz, f"{r.samples_per_second / 1e6:.0f}", core.latency
             bound = f"{core.fixed.analysis.error_bound:.2f}"
             cells = (label, lanes, r.lut, r.ff, r.dsp, r.ram, *speed, bound)
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
