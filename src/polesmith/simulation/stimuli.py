@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..choices import STIMULI
 from ..design.design import Design
+from ..design.specification import hertz, hertz_roughly
 from ..errors import InputError, one_of, positive_number, whole_number
 from ..io.source import MAX_COLUMNS, Block, Source, block_length, to_integers
 
@@ -87,8 +88,8 @@ def stimulus(
             yield to_integers(peak * wave(time, random), bits)
 
     detail = {
-        "tone": f" of {cycles * design.fs:.6g} Hz",
-        "chirp": f" from {cycles * design.fs:.6g} Hz to {design.fs / 2:.6g} Hz",
+        "tone": f" of {hertz(cycles * design.fs)}",
+        "chirp": f" from {hertz_roughly(cycles * design.fs)} to {hertz(design.fs / 2)}",
         "noise": f" (seed {seed})",
     }.get(kind, "")
     return Source(length, columns, blocks, f"{kind}{detail} at {peak:g} of full scale")
@@ -102,8 +103,8 @@ def _cycles_per_sample(kind: str, design: Design, length: int, frequency: float 
     cycles = positive_number("frequency", frequency) / design.fs
     if not _LOWEST_FREQUENCY <= cycles < 0.5:
         raise InputError(
-            f"frequency is {frequency:g} Hz; give one from {design.fs * _LOWEST_FREQUENCY:g} Hz "
-            f"to below Nyquist, {design.fs / 2:g} Hz"
+            f"frequency is {hertz(frequency)}; give one from "
+            f"{hertz(design.fs * _LOWEST_FREQUENCY)} to below Nyquist, {hertz(design.fs / 2)}"
         )
     return cycles
 
