@@ -27,7 +27,7 @@ from polesmith.synthesis.tool_runs import run_flow
 from polesmith.targets import TARGETS
 
 _BOTH = """core coefficient_bits port_bits queue_address_bits channel_bits read_bits block_bits
-forwarded_bits"""
+forwarded_bits memory_cells bypass_bits"""
 #: The parts that can cost each resource.
 FITTED = {
     "lut": f"""{_BOTH} adder_bits adders table_bits selected_bits turns multiplier_cells ram_slices

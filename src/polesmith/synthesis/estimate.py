@@ -16,6 +16,8 @@ from ..targets import DEFAULT_TARGET, TARGETS
 
 # A block RAM's width, and how many slices of LUT RAM Yosys takes it to be worth.
 _BLOCK_BITS, _SLICES_A_BLOCK = 36, 32
+# The same on the iCE40, where a memory is otherwise made of flip-flops.
+_NARROW_BLOCK_BITS, _CELLS_A_NARROW_BLOCK = 16, 64
 
 
 class Estimate(NamedTuple):
@@ -116,14 +118,18 @@ def _state_memories(pipeline: Pipeline) -> Counter[str]:
         bits = sum(store.mask.bit_count() for store in stores)
         counts["forwarded_bits"] += bits * (written - loaded >= pipeline.schedule.period - 1)
         counts.update(ram := _ram(bits, pipeline.channel_bits))
-        counts["read_bits" if ram else "block_bits"] += bits
+        counts["read_bits" if ram["ram_slices"] else "block_bits"] += bits
     return counts
 
 
 def _ram(bits: int, address_bits: int) -> Counter[str]:
-    """The 16 × 4 slices of a memory in LUTs, or nothing if block RAM is the cheaper."""
+    """What a memory becomes, with LUT RAM and without. Each target weighs those that it has."""
+    counts: Counter[str] = Counter()
     rows = 1 << max(address_bits - 4, 0)
-    slices = -(-bits // 4) * rows
-    if slices >= _SLICES_A_BLOCK * -(-bits // _BLOCK_BITS):
-        return Counter()
-    return Counter(ram_slices=slices, stacked_slices=slices * (rows > 1))
+    if (slices := -(-bits // 4) * rows) < _SLICES_A_BLOCK * -(-bits // _BLOCK_BITS):
+        counts.update(ram_slices=slices, stacked_slices=slices * (rows > 1))
+    if (cells := bits << address_bits) <= _CELLS_A_NARROW_BLOCK * -(-bits // _NARROW_BLOCK_BITS):
+        counts["memory_cells"] = cells
+    else:
+        counts["bypass_bits"] = bits
+    return counts
