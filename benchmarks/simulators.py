@@ -53,6 +53,8 @@ def make_core(order: int, **hardware: object) -> ps.Core:
 
 def timed(core: ps.Core, simulator: str, clocks: int = 0) -> tuple[int, float]:
     """Simulate about `clocks` clocks of noise; return their exact count and the CPU time."""
+    # A core that has been simulated before would skip most of its build.
+    core = ps.Core(core.fixed, schedule=core.schedule, channels=core.channels)
     rows = max(1, clocks // core.clocks_per_sample // core.channels)
     noise = np.random.default_rng(0).integers(-8192, 8192, (rows, core.channels), dtype=np.int16)
     started = cpu_seconds()
