@@ -84,6 +84,8 @@ def test_other_goals_are_met_with_less():
     x = np.rint(32000 * np.sin(0.05 * np.arange(20_000))).astype(int)
     ideal = float_output(design.sos, x, noisy)
     assert 70 <= 10 * np.log10(np.mean(ideal**2) / np.mean((noisy.run(x) - ideal) ** 2)) < 90
+    bits = [sum(node.format.bits for node in each.graph.nodes) for each in (strict, loose, noisy)]
+    assert bits[0] > max(bits[1:])
     luts = [estimate(ps.Core(each)).lut for each in (strict, loose, noisy, *between)]
     assert luts[0] > max(luts[1:])
 

@@ -45,19 +45,22 @@ class WordFormats:
         if given := self._options.rounding:
             sized = (self._floored if given == "floor" else self._other).formatted(budget)
             return _with_outputs(sized, [0.0] * sized.lanes, given)
-        found, part, lsb = [], budget, 2.0**-self._options.output.fraction
+        floored, part = None, budget
         for _ in range(_BIAS_TRIES):
             sized = self._floored.formatted(part)
             errors = self._floored.gains.inner_errors(sized)
-            biases = [error.mean / lsb for error in errors]
+            biases = [math.ldexp(error.mean, self._options.output.fraction) for error in errors]
             if (worst := max(map(abs, biases))) < _MOST_BIAS:
-                found.append(_with_outputs(sized, biases, None))
+                floored = _with_outputs(sized, biases, None)
                 break
             peak = min(part.peak, max(error.spread for error in errors))
             part = Noise(peak * _BIAS_AIMED_AT / worst, part.power)
-        if part is not budget:
-            found.append(_with_outputs(self._other.formatted(budget), [0.0] * sized.lanes, None))
-        return min(found, key=lambda graph: _luts(graph, self._options.target))
+        if floored and part == budget:
+            return floored
+        half_up = _with_outputs(self._other.formatted(budget), [0.0] * sized.lanes, None)
+        if not floored:
+            return half_up
+        return min(floored, half_up, key=lambda graph: _luts(graph, self._options.target))
 
 
 @dataclass
