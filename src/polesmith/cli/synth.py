@@ -88,6 +88,8 @@ def run(args: argparse.Namespace) -> int:
         if result.critical_path and (args.critical_path or met is False):
             print("\nSlowest timed path", *result.critical_path, sep="\n")
 
+    if not core.clock:
+        _warn_if_too_slow(core, result)
     if not core.clock or met:
         return 0
     wanted = f"{core.clock / 1e6:g} MHz"
@@ -103,6 +105,18 @@ def run(args: argparse.Namespace) -> int:
         file=sys.stderr,
     )
     return 1
+
+
+def _warn_if_too_slow(core: Core, result: SynthesisResult) -> None:
+    from ..hdl.latency import least_clock
+
+    if result.meets(needed := least_clock(core)) is False:
+        message = (
+            f"to keep up with fs the core needs a clock of {needed / 1e6:g} MHz, but it reaches at "
+            f"most {result.mhz or result.mhz_upper_bound:.2f} MHz; give your --clock, or try "
+            "--optimize speed or --lanes"
+        )
+        warnings.warn(message, PolesmithWarning, stacklevel=1)
 
 
 def _rows(core: Core, result: SynthesisResult, met: bool | None) -> list[tuple[str, object]]:

@@ -31,10 +31,15 @@ class Latency(NamedTuple):
     group_delay_hz: float
 
 
+def least_clock(core: Core) -> float:
+    """The slowest clock that keeps up with fs, in Hz."""
+    return core.fixed.fs * core.inputs * core.clocks_per_sample / core.fixed.lanes
+
+
 def latency_of(core: Core) -> Latency:
     """The figures behind `latency_text`."""
     design = core.fixed.design
-    clock = core.clock or design.fs * core.inputs * core.clocks_per_sample / core.fixed.lanes
+    clock = core.clock or least_clock(core)
     seconds = core.latency / clock
     if isinstance(design, RateChange):
         delay = design.figures.delay_at_dc * design.fs
