@@ -136,6 +136,8 @@ class SimulationPlot:
 
         for axes in figure.axes:
             axes.grid(alpha=0.3)
+        if (down := self._fixed.design.down) > 1:
+            spectra.lines[_INPUT].set_label(f"input, mean of {down}")
         figure.legend(handles=spectra.lines, loc="outside lower center", ncols=5, frameon=False)
         return figure
 
