@@ -210,14 +210,16 @@ def controllers(pool):
     derivative = ps.pid(0.83, 2.1e5, 3e-8, fs=90e6, derivative_cutoff=8e6)
     words = {"input_bits": 14, "limits": (-7000, 7500), "optimize": "latency"}
     reloadable = {"reloadable": True}
-    for label, each, more, hold in (
-        ("PI", design, {}, False),
-        ("PI, `--setpoint 1000 --hold`", design, {"setpoint": 1000}, True),
-        ("PI, `--reloadable --bus axi4-lite`", design, reloadable, False),
-        ("The same, `--setpoint 1000 --hold`", design, reloadable | {"setpoint": 1000}, True),
-        ("PID", derivative, {}, False),
+    setpoint, hold = {"setpoint": 1000}, {"hold": True}
+    for label, each, more, hardware in (
+        ("PI", design, {}, {}),
+        ("PI, `--setpoint 1000 --hold`", design, setpoint, hold),
+        ("The same, `--clock 90M`", design, setpoint, hold | {"clock": 90e6}),
+        ("PI, `--reloadable --bus axi4-lite`", design, reloadable, {}),
+        ("The same, `--setpoint 1000 --hold`", design, reloadable | setpoint, hold),
+        ("PID", derivative, {}, {}),
     ):
-        core = ps.Core(ps.quantize(each, **words, **more), backpressure=False, hold=hold)
+        core = ps.Core(ps.quantize(each, **words, **more), backpressure=False, **hardware)
         bus = "axi4-lite" if core.fixed.reloadable else None
         verilog, pins = ps.to_verilog(core, name="core", bus=bus), ports(core, bus=bus)
         timing = core.clocks_per_sample, core.latency, partial(in_to_out, core)
