@@ -148,7 +148,7 @@ async def equals_the_model(dut):
         await with_timeout(stream(inputs_a_round, drain=(ROUNDS - number) % 2), patience, "ns")
         if reloading:
             reloading.cancel()
-    assert board.checked >= ROUNDS // 2 * (samples - core.group + 1)
+    assert board.checked >= ROUNDS // 2 * (samples - core.traffic.group + 1)
     cocotb.log.info("%d samples equal the bit-true model", board.checked)
 
 

@@ -94,7 +94,7 @@ def _definitions(core: Core, reset_active_low: bool) -> str:
     payload = ", ".join(f"m_axis_t{name}" for name in reversed(fields))
     payload = payload.replace("tdata", f"tdata[{bits - 1}:0] ^ {bits}'d{zero}")
     lines += [
-        f"localparam LENGTH = {length}, FIFO_BITS = {core.fifo_address_bits};",
+        f"localparam LENGTH = {length}, FIFO_BITS = {core.datapath.fifo_size.address_bits};",
         f"localparam PERIOD = {core.datapath.clocks_per_sample};",
         f"localparam CLEAR_CLOCKS = {core.clear_clocks};",
         f"localparam CLEARED = {1 << core.datapath.channel_bits}, DATA_BITS = {bits};",
@@ -111,7 +111,9 @@ def _depth(core: Core, mode: str) -> int:
     period = core.datapath.clocks_per_sample
     if mode != "prove":
         # Time to fill the core and to empty it.
-        filling = period + 1 << core.fifo_address_bits if core.backpressure else period + 3
+        filling = (
+            period + 1 << core.datapath.fifo_size.address_bits if core.backpressure else period + 3
+        )
         filling += core.frame_places + 2 * core.inputs * bool(core.sources)
         return core.clear_clocks + 2 * core.latency + filling
     if core.schedule == "microcoded":

@@ -22,7 +22,12 @@ def patience(core: Core) -> int:
     chain = core.datapath
     assert isinstance(chain, ChainDatapath)
     clearing = max(part.clear_clocks for part in chain.parts)
-    return core.latency + core.longest_wait + core.clocks_per_sample * core.group + clearing
+    return (
+        core.latency
+        + core.datapath.longest_wait
+        + core.clocks_per_sample * core.traffic.group
+        + clearing
+    )
 
 
 def definitions(core: Core) -> list[str]:
@@ -34,7 +39,7 @@ def definitions(core: Core) -> list[str]:
         f"`define CHANNEL {entering}",
         f"`define ITS_INPUT {f'({entering} == watched)' if counted_apart else 1}",
         f"`define ITS_OUTPUT {'(m_axis_tid == watched)' if counted_apart else 1}",
-        f"`define AWAITS_FRAME {'(turn != 0)' if core.group > 1 else 0}",
+        f"`define AWAITS_FRAME {'(turn != 0)' if core.traffic.group > 1 else 0}",
         *["`define STROBED", "wire s_axis_tready = 1, m_axis_tready = 1;"]
         * (not core.backpressure),
     ]
@@ -57,7 +62,7 @@ class _Invariants:
         self._facts: list[str] = []
         self._held: list[str] = []
         self._claimed, self._reserve = ["0"], 0
-        self._unfinished = "turn" if core.group > 1 else "0"
+        self._unfinished = "turn" if core.traffic.group > 1 else "0"
 
     def decimating(self, chain: Decimating) -> None:
         for place, piece in enumerate(chain.pieces, 1):
@@ -67,7 +72,7 @@ class _Invariants:
                 )
                 self._weight *= factor
             self._part(f"part{place}_", piece.datapath)
-        self._claimed, self._reserve = ["0"], chain.fifo_shape[1]
+        self._claimed, self._reserve = ["0"], chain.fifo_size.reserve
 
     def interpolating(self, chain: Interpolating) -> None:
         for place, (lanes, spread, gap) in enumerate(chain.gears):
@@ -114,7 +119,10 @@ class _Invariants:
     def finished(self) -> Iterator[str]:
         yield from self._facts
         if self._core.backpressure:
-            places, claimed = (1 << self._core.fifo_address_bits) - 1, " + ".join(self._claimed)
+            places, claimed = (
+                (1 << self._core.datapath.fifo_size.address_bits) - 1,
+                " + ".join(self._claimed),
+            )
             taken = f"$signed(0 + queued + fifo_freed + {claimed})"
             yield f"fifo_credit == {places - 1 - self._reserve} - {taken}"
         held = " + ".join(self._held)

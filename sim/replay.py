@@ -65,7 +65,7 @@ def _transfers(core: Core, rng: random.Random, length: int) -> list[tuple[int, i
     groups = (samples[start : start + lanes] for start in range(0, len(samples), lanes))
     transfers, turn = [], 0
     for number, group in enumerate(groups):
-        in_turn = core.interleaved or (core.in_turn and not core.backpressure)
+        in_turn = core.interleaved or (core.traffic.in_turn and not core.backpressure)
         channel = turn % core.channels if in_turn else group[-1][0]
         transfers.append((number in resets, channel, as_sample([sample for _, sample in group])))
         turn = 0 if number in resets else turn + 1
@@ -151,8 +151,9 @@ def replay(
         "SPELL": 3
         * (
             core.latency
-            + core.longest_wait
-            + core.clocks_per_sample * (1 if core.is_steady and design.up == 1 else core.inputs)
+            + core.datapath.longest_wait
+            + core.clocks_per_sample
+            * (1 if core.traffic.is_steady and design.up == 1 else core.inputs)
         ),
     }
     options = [f"-D{macro}={widths[port]}" for port, macro in macros.items() if port in widths]

@@ -153,7 +153,7 @@ class Checks:
         The compiled run is long enough to bring a narrow filter's state to full scale.
         """
         core, random = self._core, np.random.default_rng(self._seed)
-        all_needed = core.in_turn or core.fixed.channels
+        all_needed = core.traffic.in_turn or core.fixed.channels
         columns, bits = core.inputs if all_needed else min(core.channels, 2), core.fixed.input_bits
         budget = max(self._transfers(simulator) // columns, 3 * _LEAST_LENGTH) * core.fixed.lanes
         settling = max(int(TIME_CONSTANTS * core.fixed.design.settling), _MOST_LENGTH)

@@ -21,8 +21,8 @@ def play(core, clocks, *, stalls, resets=(), reloads=(), channel=None, seed=0):
     taken, given = [], []
     # Time for a full FIFO to drain, and for an output that nothing asked for to show.
     wait = core.frame_places * core.clocks_per_sample
-    draining = core.latency + wait + (2 << core.fifo_address_bits)
-    draining += 0 if core.is_steady else 3 * core.inputs * core.clocks_per_sample
+    draining = core.latency + wait + (2 << core.datapath.fifo_size.address_bits)
+    draining += 0 if core.traffic.is_steady else 3 * core.inputs * core.clocks_per_sample
     stride = 1 << address_bits(fixed.graph)
 
     def fresh():
@@ -38,7 +38,7 @@ def play(core, clocks, *, stalls, resets=(), reloads=(), channel=None, seed=0):
                     core.backpressure or clock + wait >= spaced_from
                 )
                 lane = channel(len(taken), draw) if channel else 0
-                lane = len(frame) if core.in_turn and not channel else lane
+                lane = len(frame) if core.traffic.in_turn and not channel else lane
                 span = fixed.graph.input
                 sample = draw.choice([span.low, span.high, draw.randint(span.low, span.high)])
             offered &= clock < clocks
@@ -90,7 +90,7 @@ def play(core, clocks, *, stalls, resets=(), reloads=(), channel=None, seed=0):
                         stream.reload([(address % stride, word)])
             if clock in resets:
                 streams, frame, served, commits = fresh(), [], 0, []
-                lane = 0 if core.in_turn and not channel else lane
+                lane = 0 if core.traffic.in_turn and not channel else lane
                 owed, writes, flag, spaced_from = [], [], False, clock + 1 + core.clear_clocks
             await context.tick()
         assert not owed, f"{len(owed)} outputs never came"

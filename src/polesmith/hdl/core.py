@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
-import numpy as np
 from amaranth.hdl import Cat, Const, Module, ResetSignal, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -27,10 +25,8 @@ from .fmax import clock_warning
 from .rate.datapath import chain_datapath
 from .refusals import check_hardware, with_channels
 from .streams import SampleFormat, payload_fields, payload_layout
+from .traffic import Traffic
 from .unused import MayGoUnused
-
-Counts = Any
-"""A whole number, or an array of them."""
 
 _quiet = ContextVar("quiet", default=False)
 
@@ -223,59 +219,10 @@ class Core(MayGoUnused, wiring.Component):
         """Internal: the samples that enter for one of every channel."""
         return self._hardware.inputs
 
-    @property
-    def routing(self) -> slice | list[int]:
-        """Internal: the index that takes a column for each input to one for each channel."""
-        return list(self.sources) if self.sources else slice(None)
-
-    @property
-    def in_turn(self) -> bool:
-        """Internal: whether to drive its channels in turn, as its rate or `outputs_for` needs."""
-        needs_turns = self.interleaved or self._datapath.needs_turns or self._chain
-        return bool(self.sources or (self.channels > 1 and needs_turns))
-
-    @property
-    def is_steady(self) -> bool:
-        """Internal: whether at the full rate its outputs are evenly spaced."""
-        even = self._datapath.spacing == self._datapath.clocks_per_sample
-        return even and not (self.sources or self.longest_wait)
-
-    @property
-    def longest_wait(self) -> int:
-        """Internal: the most that a decimator's output waits for those of other channels."""
-        return self._chain.longest_wait if self._chain else 0
-
-    @property
-    def group(self) -> int:
-        """Internal: the inputs that an interpolator waits for, and whose outputs take turns."""
-        return self.channels if self.interleaved and self.fixed.design.up > 1 else 1
-
-    @property
-    def trigger(self) -> int:
-        """Internal: the number of the input from which the first output's latency counts."""
-        if self._chain:
-            return self.channels * (self.fixed.design.down - 1) + self.group - 1
-        return self.sources[0] if self.sources else 0
-
-    def place_of(self, row: Counts, channel: Counts | int) -> Counts:
-        """Internal: which transfer carries that output of a channel, if the inputs come in turn."""
-        run = 1 if self.interleaved else self.fixed.design.up
-        return (row // run * self.channels + channel) * run + row % run
-
-    def flag_place(self, first_overflow: int, channel: int) -> int:
-        """Internal: the transfer with which `overflow` rises, for that of a channel's stream."""
-        return self.place_of(first_overflow, self.channels - 1 if self.group > 1 else channel)
-
-    def outputs_for(self, inputs: Counts) -> Counts:
-        """Internal: the output transfers that are due once so many input transfers were taken."""
-        if self._chain:  # with the channels in turn
-            down, up = self.fixed.design.down, self.fixed.design.up
-            frames, rest = np.divmod(inputs - inputs % self.group, down * self.channels)
-            return (frames * self.channels + np.maximum(rest - (down - 1) * self.channels, 0)) * up
-        if not self.sources:
-            return inputs
-        frames, rest = np.divmod(inputs, self.inputs)
-        return frames * self.channels + np.searchsorted(np.maximum.accumulate(self.sources), rest)
+    @cached_property
+    def traffic(self) -> Traffic:
+        """Internal: which outputs answer which inputs."""
+        return Traffic(self.fixed.design, self._hardware, self._datapath)
 
     @property
     def multipliers(self) -> str:
@@ -336,13 +283,6 @@ class Core(MayGoUnused, wiring.Component):
     def multiplier_count(self) -> int:
         """DSP blocks on `fixed.target`."""
         return self._datapath.multiplier_count
-
-    @property
-    def fifo_address_bits(self) -> int:
-        """Internal: the size of the output FIFO."""
-        if self._chain:
-            return self._chain.fifo_shape[0]
-        return fifo.address_bits(self._datapath.latency, self._datapath.spacing)
 
     @property
     def overflowing(self) -> Value:
@@ -434,7 +374,7 @@ class Core(MayGoUnused, wiring.Component):
         if not self.frame_places:
             return None
         # Where the channels divide unevenly between engines, one may keep the queue waiting.
-        late = -(-self._datapath.latency // self.clocks_per_sample) * (not self.is_steady)
+        late = -(-self._datapath.latency // self.clocks_per_sample) * (not self.traffic.is_steady)
         return frame_buffer.FrameBuffer(bits, self.frame_places + late, write)
 
     def _add_sideband(self, m: Module, word: Value) -> Value:
@@ -454,8 +394,8 @@ class Core(MayGoUnused, wiring.Component):
     def _add_fifo(self, m: Module, word: Value) -> tuple[Value, Value]:
         """Returns `word` as it reaches the output, and whether another sample has room."""
         datapath, result = self._datapath, self._datapath.o.payload
-        reserve = chain.fifo_shape[1] if (chain := self._chain) else 0
-        m.submodules.fifo = queue = fifo.OutputFifo(len(word) + 1, self.fifo_address_bits, reserve)
+        chain = self._chain
+        m.submodules.fifo = queue = fifo.OutputFifo(len(word) + 1, *datapath.fifo_size)
         overflowed = Block(m, "output").register("overflowed", note="on an earlier sample")
         with m.If(self.overflowing):
             m.d.sync += overflowed.eq(1)

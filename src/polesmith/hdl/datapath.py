@@ -8,6 +8,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..fixed.filter import FixedFilter
+from . import fifo
 from .blocks import Heading
 from .coefficient_bank import write_layout
 from .unused import MayGoUnused
@@ -80,6 +81,16 @@ class Datapath(MayGoUnused, wiring.Component, ABC):
     def needs_turns(self) -> bool:
         """Whether `ready` depends on the channel, so that the full rate needs them in turn."""
         return False
+
+    @property
+    def longest_wait(self) -> int:
+        """The most clocks that a result can take beyond `latency`, behind other channels."""
+        return 0
+
+    @property
+    def fifo_size(self) -> fifo.Size:
+        """What the core's output FIFO needs for it never to stall."""
+        return fifo.Size(fifo.address_bits(self.latency, self.spacing))
 
     @property
     @abstractmethod

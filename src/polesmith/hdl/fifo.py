@@ -4,6 +4,8 @@ A sample is accepted only if a place is sure to be free for its result. So back-
 one counter rather than every register, and a long cascade clocks as fast as a short one.
 """
 
+from typing import NamedTuple
+
 from amaranth.hdl import Cat, Module, Shape, ShapeLike, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -22,6 +24,13 @@ HEADING = Heading(
         "result always has somewhere to wait."
     ],
 )
+
+
+class Size(NamedTuple):
+    """The arguments of an `OutputFifo` that its datapath decides."""
+
+    address_bits: int
+    reserve: int = 0
 
 
 def address_bits(datapath_latency: int, clocks_per_sample: int) -> int:

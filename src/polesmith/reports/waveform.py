@@ -20,13 +20,13 @@ def timing_diagram(core: Core) -> Figure:
     leaving = [clock + core.latency for clock in entering]
     down, up, first_input = core.fixed.design.down, core.fixed.design.up, 0
     if core.sources:  # the input of channel 0, and the outputs that follow when a frame is there
-        entering, leaving = entering[:1], leaving[: core.outputs_for(core.sources[0] + 1)]
+        entering, leaving = entering[:1], leaving[: core.traffic.outputs_for(core.sources[0] + 1)]
     elif down > 1:  # the input that completes the first output
-        entering, leaving, first_input = entering[:1], leaving[:1], core.trigger
+        entering, leaving, first_input = entering[:1], leaving[:1], core.traffic.trigger
     elif up > 1:
-        gap, first_input = core.clocks_per_sample // up, core.trigger
+        gap, first_input = core.clocks_per_sample // up, core.traffic.trigger
         entering, leaving = [0], [core.latency + k * gap for k in range(min(up, _SAMPLES))]
-    elif not core.is_steady:
+    elif not core.traffic.is_steady:
         entering, leaving = entering[:2], leaving[:2]
     clocks = _columns(sorted({-1, *entering, *leaving, leaving[-1] + 1}))
 

@@ -124,8 +124,10 @@ class Comparison:
                 first, channel = column - column % self._channels, column % self._channels
                 run = flags[:, first : first + self._channels]
                 rows = (self.length + np.arange(count)[:, None]) // self._lanes
-                places = self._core.place_of(rows, np.arange(run.shape[1]))
-                run |= places >= self._core.flag_place(model.first_overflow // self._lanes, channel)
+                places = self._core.traffic.place_of(rows, np.arange(run.shape[1]))
+                run |= places >= self._core.traffic.flag_place(
+                    model.first_overflow // self._lanes, channel
+                )
         return flags
 
     def _first(self, signal: str, expected: np.ndarray, actual: np.ndarray) -> Mismatch | None:

@@ -59,17 +59,17 @@ class Driver:
         self.fault: str | None = None
         self._bench, self._stalls, self._random = bench, stalls, random
         self._burst = core.frame_places + 1
-        waiting = self._burst if core.is_steady else 2 * core.inputs
-        waiting = 2 * core.inputs if core.group > 1 else waiting
+        waiting = self._burst if core.traffic.is_steady else 2 * core.inputs
+        waiting = 2 * core.inputs if core.traffic.group > 1 else waiting
         self._flush_clocks = core.latency + waiting * core.clocks_per_sample + _LATENCY_MARGIN
-        self._flush_clocks += core.longest_wait
+        self._flush_clocks += core.datapath.longest_wait
         # Until the first output, and at most between two.
-        longest = self._flush_clocks + core.trigger * core.clocks_per_sample
+        longest = self._flush_clocks + core.traffic.trigger * core.clocks_per_sample
         self._hang_clocks = core.clear_clocks + _HANG_LATENCIES * longest + _HANG_CLOCKS
         self._now = self._idle = self._first_input_clock = 0
         self._input_count = self._output_count = 0
-        self._outputs_for = core.outputs_for
-        self._trigger = core.trigger
+        self._outputs_for = core.traffic.outputs_for
+        self._trigger = core.traffic.trigger
         format = TransferFormat(core)
         self._no_inputs = np.zeros((0, len(format.inputs)), dtype=np.int64)
         # The output that was stalled on the last clock, as one row or none.
@@ -83,7 +83,7 @@ class Driver:
         )
         offers = -(-longest // self._clocks_an_offer)
         # Nor may the input that it counts from wait in the frame buffer.
-        burst = 1 if core.trigger else self._burst
+        burst = 1 if core.traffic.trigger else self._burst
         start = self._obeyed(np.full(offers, OFFER | READY, np.uint8), burst)
         self._controls = np.concatenate([clearing, start])
         bench.run(self._no_inputs, np.full(_RESET_CLOCKS, RESET, np.uint8))

@@ -259,7 +259,9 @@ def simulate_source(
         )
         for samples, received in responses(core, source, drivers, bench.batch, flags):
             own = flags_of(
-                flags, slice(comparison.length, comparison.length + len(samples)), core.routing
+                flags,
+                slice(comparison.length, comparison.length + len(samples)),
+                core.traffic.routing,
             )
             comparison.add(samples, received, own)
             listener(samples, received.data, *accuracy.add(samples, received.data, **own))
@@ -297,9 +299,10 @@ def responses(
     starts = range(0, source.columns, core.inputs)
     # Where the channels take turns, those that have no column are given silence.
     widths = [
-        core.channels if core.in_turn else min(core.channels, source.columns - s) for s in starts
+        core.channels if core.traffic.in_turn else min(core.channels, source.columns - s)
+        for s in starts
     ]
-    silent = ((0, 0), (0, -source.columns % core.inputs * core.in_turn))
+    silent = ((0, 0), (0, -source.columns % core.inputs * core.traffic.in_turn))
     # One bit cannot be silent. A copy of the last column raises no flag that this would not.
     filling: Any = "edge" if core.fixed.input_bits == 1 else "constant"
     flags = {name: np.pad(each, silent) for name, each in flags.items()}
@@ -316,7 +319,7 @@ def responses(
             parts = [
                 format.decode(*driver.receive(count * width), width) for driver, _, width in runs
             ]
-            samples = samples[:, core.routing]
+            samples = samples[:, core.traffic.routing]
             joined = map(_side_by_side, zip(*parts, strict=True))
             columns = (each[: len(samples) * up // down, : samples.shape[1]] for each in joined)
             yield samples, Received(*columns)

@@ -63,8 +63,8 @@ class TransferFormat:
         self._input, self._output = core.input_format, core.output_format
         self._sideband = core.streams.sideband
         self._lanes = lanes = core.fixed.lanes
-        self._down, self._place_of = core.fixed.design.down, core.place_of
-        self._in_runs = core.fixed.design.up > 1 and core.channels > core.group
+        self._down, self._place_of = core.fixed.design.down, core.traffic.place_of
+        self._in_runs = core.fixed.design.up > 1 and core.channels > core.traffic.group
         self._columns: dict[str, dict[str, int]] = {}
 
         def fields(stream: str, width: int) -> list[PortField]:

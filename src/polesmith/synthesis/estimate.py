@@ -146,8 +146,8 @@ def _streams(core: Core) -> Counter[str]:
     counts = _ram(sideband, (in_flight - 1).bit_length())
     counts["queue_bits"] = entry
     if core.backpressure:
-        counts.update(_ram(entry, core.fifo_address_bits))
-        counts["queue_address_bits"] = core.fifo_address_bits
+        counts.update(_ram(entry, core.datapath.fifo_size.address_bits))
+        counts["queue_address_bits"] = core.datapath.fifo_size.address_bits
     if isinstance(datapath, Aligned):
         counts["register_bits"] = fixed.input_bits + entry + datapath.latency
     if core.sources:

@@ -131,7 +131,7 @@ def check_core(core: Core, netlist: Json, target: Target, remaining: Remaining) 
             source = from_array(samples, core.fixed.input_bits)
             for sent, received in responses(core, source, [driver], bench.batch, flags):
                 rows = slice(comparison.length, comparison.length + len(sent))
-                comparison.add(sent, received, flags_of(flags, rows, core.routing))
+                comparison.add(sent, received, flags_of(flags, rows, core.traffic.routing))
                 outputs.append(received.data)
             if failure := failure_of(core, comparison, [driver]):
                 raise differs(f"with other coefficients, {failure}" if words else failure)

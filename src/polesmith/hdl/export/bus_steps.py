@@ -38,7 +38,7 @@ def bus_steps(core: Core) -> Iterator[Step]:
         return Bits((sample + format.zero) % (1 << format.shape.width), format.shape.width)
 
     def samples(level: int) -> Iterator[Step]:
-        frame = core.inputs if core.in_turn or layout.sets > 1 else 1
+        frame = core.inputs if core.traffic.in_turn or layout.sets > 1 else 1
         down, up = core.fixed.design.down, core.fixed.design.up
         for number in range(max(_SAMPLES // (frame * down * up), _LEAST_FRAMES) * frame * down):
             channel = number % frame

@@ -72,8 +72,8 @@ def _rate_lines(core: Core) -> list[tuple[str, str]]:
     if down > 1:
         text = f"output m{' of a channel' * each} belongs to input {down}m + {down - 1}"
         text += ", counted from 0 after reset, and the latency counts from that"
-        if core.longest_wait:
-            text += f"; it may wait up to {core.longest_wait} clocks more for other channels"
+        if wait := core.datapath.longest_wait:
+            text += f"; it may wait up to {wait} clocks more for other channels"
         rules = {
             "last": f"tlast is set if it was on any of its {down}",
             "user": "tuser is the last's",
@@ -82,7 +82,7 @@ def _rate_lines(core: Core) -> list[tuple[str, str]]:
         gap = core.clocks_per_sample // up
         text = f"input m{' of a channel' * each} gives outputs {up}m to {up}m + {up - 1}, "
         text += "one every clock" if gap == 1 else f"one every {gap} clocks"
-        if core.group > 1:
+        if core.traffic.group > 1:
             text += "; the channels' outputs take turns, once a whole frame has come"
         elif each:
             text += ", before the next input's"
@@ -111,7 +111,7 @@ def _frame_lines(core: Core) -> list[tuple[str, str]]:
     text = (
         f"a frame of {core.channels} channels may come on consecutive clocks, once in "
         f"{core.channels * period} clocks; its first has the stated latency, and the rest "
-        f"leave {period} clocks apart" + " on average" * (not core.is_steady)
+        f"leave {period} clocks apart" + " on average" * (not core.traffic.is_steady)
     )
     return [("Frames", text)]
 

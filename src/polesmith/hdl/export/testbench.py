@@ -101,10 +101,12 @@ def testbench(
         *chain(*short),
         *(e._replace(repeats=min(e.repeats, transfers or e.repeats)) for e in long),
     ]
-    if missing := -sum(each.repeats for each in inputs) % (core.inputs if core.in_turn else 1):
+    if missing := -sum(each.repeats for each in inputs) % (
+        core.inputs if core.traffic.in_turn else 1
+    ):
         inputs.append(inputs[-1]._replace(repeats=missing))
     results = list(_results(core, inputs))
-    before_long = core.outputs_for(sum(each.repeats for each in chain(*short)))
+    before_long = core.traffic.outputs_for(sum(each.repeats for each in chain(*short)))
     environment.filters["word"] = lambda samples: _word(samples, core.input_format)
     body = environment.get_template(template).render(
         name=name,
@@ -170,7 +172,7 @@ def _results(core: Core, inputs: Sequence[_Input]) -> Iterator[_Result]:
     given = (np.repeat(each, repeats, axis=0) for each in (samples, channels, flags))
     outputs = TransferModel(core).feed(*given)
     format, sum_bits = core.output_format, _sum_bits(core)
-    bits, ends = format.shape.width, core.outputs_for(np.cumsum([0, *repeats])).tolist()
+    bits, ends = format.shape.width, core.traffic.outputs_for(np.cumsum([0, *repeats])).tolist()
     spans = [
         span
         for repeated, (start, stop) in zip(
@@ -206,8 +208,8 @@ def _due(core: Core, number: int) -> int:
     if down != up:
         frames, channel = divmod(number, core.channels)
         clocks = (frames * core.channels * down + channel) * core.clocks_per_sample // up
-        return core.latency + clocks + core.longest_wait * bool(number)
-    if core.is_steady or not number:
+        return core.latency + clocks + core.datapath.longest_wait * bool(number)
+    if core.traffic.is_steady or not number:
         return core.latency + number * core.clocks_per_sample
     return core.latency + (number // core.channels + 2) * core.inputs * core.clocks_per_sample
 
@@ -229,7 +231,7 @@ def _ends_a_packet(core: Core, number: int, channel: int, origin: int) -> int:
     down, up, packet = core.fixed.design.down, core.fixed.design.up, _packet(core)
     if down != up:
         marked = ((origin - np.arange(down) * core.channels + 1) % packet == 0).any()
-        return int(marked and (number // core.group + 1) % up == 0)
+        return int(marked and (number // core.traffic.group + 1) % up == 0)
     first, size = (origin - origin % core.inputs, core.inputs) if core.sources else (origin, 1)
     carries = not core.sources or channel == core.channels - 1
     return int(carries and (first + size) // _PACKET > first // _PACKET)
@@ -239,7 +241,7 @@ def _stimulus(core: Core) -> Iterator[Iterable[_Input]]:
     """An impulse, noise, the worst case for range, then long steps for slow filters."""
     fixed, lanes = core.fixed.channel(0), core.fixed.lanes
     # Where the channels take turns, they all get these signals.
-    frame = core.inputs if core.in_turn else 1
+    frame = core.inputs if core.traffic.in_turn else 1
     frames = _MOST_STEP_CLOCKS // (frame * core.clocks_per_sample)
     low, high = fixed.sample.low, fixed.sample.high
 

@@ -40,11 +40,13 @@ class TransferModel:
         first = self._taken - len(self._unfinished)
         if core.fixed.fs != core.fixed.output_fs:
             self._taken = first + len(rows)
-            whole = len(rows) - len(rows) % core.group
+            whole = len(rows) - len(rows) % core.traffic.group
             self._unfinished = rows[whole:]
             return self._at_another_rate(rows[:whole, 0], first)
-        origin = np.arange(core.outputs_for(self._taken), core.outputs_for(first + len(rows)))
-        if core.in_turn:
+        origin = np.arange(
+            core.traffic.outputs_for(self._taken), core.traffic.outputs_for(first + len(rows))
+        )
+        if core.traffic.in_turn:
             frames, channels = np.divmod(origin, core.channels)
             origin = frames * core.inputs + np.take(core.sources or range(core.channels), channels)
         self._taken = first + len(rows)
@@ -65,18 +67,23 @@ class TransferModel:
     def _at_another_rate(self, samples: Samples, first: int) -> Outputs:
         """The channels come in turn. `first` is the number of the first of the `samples`."""
         core, design = self._core, self._core.fixed.design
-        start, stop = core.outputs_for(first), core.outputs_for(first + len(samples))
+        start, stop = (
+            core.traffic.outputs_for(first),
+            core.traffic.outputs_for(first + len(samples)),
+        )
         channels, output, origin = np.zeros((3, stop - start), dtype=np.int64)
         numbers, flag = first + np.arange(len(samples)), 0 if self.overflowed else stop
         for channel in np.unique(numbers % core.channels).tolist():
             own, stream = numbers[numbers % core.channels == channel], self._streams[channel]
             y = stream.run(samples[own - first])
-            places = core.place_of(self._counts[channel] + np.arange(len(y)), channel) - start
+            places = (
+                core.traffic.place_of(self._counts[channel] + np.arange(len(y)), channel) - start
+            )
             lasts = own[(own // core.channels + 1) % design.down == 0]
             channels[places], output[places], origin[places] = channel, y, lasts.repeat(design.up)
             self._counts[channel] += len(y)
             if stream.first_overflow is not None:
-                flag = min(flag, core.flag_place(stream.first_overflow, channel))
+                flag = min(flag, core.traffic.flag_place(stream.first_overflow, channel))
         self.overflowed |= bool(flag < stop)
         return Outputs(channels, output[:, None], np.arange(start, stop) >= flag, origin)
 

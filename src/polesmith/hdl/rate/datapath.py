@@ -4,7 +4,6 @@ Towards a lower rate nothing ever waits for room, so the core's FIFO keeps some 
 is on its way. Towards a higher rate one sample makes many, so each gear is a FIFO of its own.
 """
 
-from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -72,16 +71,6 @@ class ChainDatapath(Datapath):
     @property
     def rough_luts(self) -> float:
         return sum(part.rough_luts for part in self.parts)
-
-    @property
-    def longest_wait(self) -> int:
-        """The most clocks that a result can take beyond `latency`, behind other channels."""
-        return 0
-
-    @property
-    @abstractmethod
-    def fifo_shape(self) -> tuple[int, int]:
-        """The address bits and the reserve of the core's FIFO."""
 
     def fixes(self) -> Iterator[str]:
         """What may make it fit."""
@@ -189,7 +178,7 @@ class Decimating(ChainDatapath):
         )
 
     @property
-    def fifo_shape(self) -> tuple[int, int]:
+    def fifo_size(self) -> fifo.Size:
         def most_results(clocks: int) -> int:
             factor, taken = self.fixed.design.factor, -(-clocks // self.gap)
             return min((taken + self.channels * (factor - 1)) // factor, taken)
@@ -197,7 +186,7 @@ class Decimating(ChainDatapath):
         on_their_way = most_results(self.latency + self.longest_wait + 1)
         # Those that have arrived keep their places for a few clocks, even if nothing stalls.
         arrived = fifo.LATENCY + 1 if self.longest_wait else most_results(fifo.LATENCY + 1)
-        return (on_their_way + arrived).bit_length(), on_their_way - 1
+        return fifo.Size((on_their_way + arrived).bit_length(), on_their_way - 1)
 
     def elaborate(self, platform: object) -> Module:
         m, flow = Module(), self._entering()
@@ -263,9 +252,9 @@ class Interpolating(ChainDatapath):
         return gears + sum(part.latency for part in self.parts)
 
     @property
-    def fifo_shape(self) -> tuple[int, int]:
+    def fifo_size(self) -> fifo.Size:
         at_once = self.gears[-1][0] > 1
-        return fifo.address_bits(1 if at_once else self.lead(len(self.parts)), self.gap), 0
+        return fifo.Size(fifo.address_bits(1 if at_once else self.lead(len(self.parts)), self.gap))
 
     def lead(self, place: int) -> int:
         """Clocks from the claim that the gear before makes, until a sample is ahead of `place`."""
