@@ -24,6 +24,21 @@ def generate(flags):
     return main(["generate", *shlex.split(flags)])
 
 
+@pytest.mark.parametrize(
+    ("flags", "suggested"),
+    [
+        (PLAIN, True),
+        (f"{PLAIN} --clock 12M", False),
+        (f"{PLAIN} --schedule parallel", False),
+        (f"{PLAIN} --multipliers lut", False),
+        ("--lowpass 1M --order 2 --fs 48M", False),
+    ],
+)
+def test_a_clock_is_suggested_where_it_would_save_dsp_blocks(capsys, flags, suggested):
+    assert generate(flags) == 0
+    assert ("Give your --clock" in capsys.readouterr().out) == suggested
+
+
 def test_lanes_are_named_by_the_refusal_and_kept_by_the_saved_design(tmp_path, capsys):
     fast = "--lowpass 80M --order 1 --fs 800M --input-bits 8 --clock 100MHz"
     assert generate(fast) == 2 and "give --lanes 8" in capsys.readouterr().err

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # Estimates that differ by less than this factor may not differ at all.
 _CLEARLY = 1.1
+# At this rate or less, any usual clock has time for a serial schedule.
+_SLOW_HZ = 2e6
 
 _EXAMPLES = """\
 examples:
@@ -78,8 +80,9 @@ def run(args: argparse.Namespace) -> int:
         return 0
     print("wrote", ", ".join(map(str, paths)), end="\n\n")
     print(table(_summary(core)))
-    if advice := _interleaving_advice(core):
-        print(f"\n{advice}")
+    sharing = None if files.schedule else _sharing_advice(core)
+    if advice := [*filter(None, (sharing, _interleaving_advice(core)))]:
+        print("", *advice, sep="\n")
     return 0
 
 
@@ -100,6 +103,16 @@ def _summary(core: "Core") -> list[tuple[str, str]]:
         *((label, facts[label]) for label in shown if label in facts),
         *particular,
     ]
+
+
+def _sharing_advice(core: "Core") -> str | None:
+    """A slow filter that was given no clock has a multiplier for every product."""
+    from ..hdl.latency import least_clock
+
+    stays_parallel = core.clock or core.fixed.optimize == "latency" or core.fixed.lanes > 1
+    if stays_parallel or core.multiplier_count < 2 or least_clock(core) > _SLOW_HZ:
+        return None
+    return "Give your --clock, and the products share as few DSP blocks as it allows."
 
 
 def _interleaving_advice(core: "Core") -> str | None:
