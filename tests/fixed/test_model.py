@@ -95,3 +95,20 @@ def test_a_sum_just_past_the_range_keeps_its_sign_until_it_is_rounded(mode):
     graph = Graph.cascade(Format(4, 3), [([node], "y")], Node("output", (Term("x"),), node.format))
     assert graph.alignments["section1_y"].bits >= (-8 * 33).bit_length() + 1
     assert Stream(graph).run([-8, 7]).tolist() == [-8, 7]
+
+
+@pytest.mark.parametrize("cut", [62, 63, 64, 65, 100, 128, 129])
+def test_a_product_far_below_its_grid_leaves_only_its_sign(cut):
+    terms = Term("x"), Term("x", 3 * 2.0**-cut, 1)
+    node = Node("y", terms, Format(9, 7), grid=7)
+    graph = Graph.cascade(Format(8, 7), [([node], "y")], Node("output", (Term("x"),), node.format))
+    assert Stream(graph).run([5, -100, 7, 0]).tolist() == [5, -100, 6, 0]
+
+
+@pytest.mark.parametrize("schedule", ["parallel", "serial", "microcoded"])
+def test_a_coefficient_that_is_only_float_noise(schedule):
+    design = ps.butterworth(highpass=25e6, order=2, fs=100e6)  # a1 is about 1e-16
+    fixed = quietly(design, input_bits=12, coefficient_bits=64, structure="df2t", snr=41.7)
+    x = noise(12, 60)
+    result = ps.simulate(ps.Core(fixed, schedule=schedule), x)
+    assert result.passed and np.array_equal(result.output, interpret(fixed, x))

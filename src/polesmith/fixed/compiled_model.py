@@ -150,9 +150,10 @@ def _program(graph: Graph) -> tuple[tuple[_Step, ...], list[list[int]]]:
             cuts = operand.low, mask, max(-shift, 0)
             taps.append(_Tap(term.source, term.delay, *map(bool, cuts)))
             factors += [*filter(None, cuts), summand.loaded << max(shift, 0)]
-            if any(cuts):  # a right shift needs the top bits, which a sum may lose
+            # A right shift needs the top bits, which a sum may lose, and is undefined past them.
+            if any(cuts):
                 factor_bits = factor.bits if isinstance(factor, Slice) else signed_bits(factor)
-                widest = max(widest, source.bits, operand.bits + factor_bits)
+                widest = max(widest, source.bits, operand.bits + factor_bits, -shift)
         words = words_for(widest + 1)
         steps.append(
             _Step(
