@@ -28,21 +28,36 @@ from polesmith.explore import plots
 
 FILTER = "--lowpass 4800 --order 2 --fs 48k"
 SPECIFIED = "--lowpass 1900 --stopband 16150 --passband-db 3 --stopband-db 23 --fs 45220"
+PID = "--pid 0.8 2e3 0 --fs 48k"
+DECIMATOR = "--decimate 2 --fs 48k --rejection-db 30"
 ERROR = "snr_db rms peak bias"
 POINT = """input_bits output_bits coefficient_bits structure rounding state_bits schedule status
     reason built_structure built_schedule snr_db arithmetic_snr_db response_error_db
     meets_specification overflows broken_promises dsp clocks_per_sample latency estimated_lut
     estimated_ff measured_lut measured_ff measured_dsp measured_ram measured_mhz
     measured_mhz_upper_bound pareto best rms_error peak_error error_bound limit_cycle_bound"""
-STREAMS = "backpressure input_encoding output_encoding pad_bytes tlast tuser_bits"
+STREAMS = "backpressure input_encoding output_encoding pad_bytes pad_words tlast tuser_bits hold"
 SYNTHESIS = """target device tools placed lut ff dsp ram cells mhz seeds seed_mhz mhz_upper_bound
-    samples_per_second critical_path meets"""
+    samples_per_second critical_path meets checked_samples unchecked"""
 # Defaults that are meant to improve: they change how long a call takes, not what it gives.
 FREE_DEFAULTS = {("simulate", "simulator")}
 
 
 def lowpass(**options):
     return ps.quantize(ps.butterworth(lowpass=4800, order=2, fs=48000), **options)
+
+
+def controller(**options):
+    return ps.quantize(ps.pid(0.8, 2e3, fs=48000), input_bits=12, setpoint=0, **options)
+
+
+def decimator(**options):
+    return ps.quantize(ps.decimator(2, fs=48000, rejection_db=30), **options)
+
+
+def bank(**options):
+    designs = [ps.butterworth(lowpass=hz, order=1, fs=48000) for hz in (2400, 4800)]
+    return ps.quantize(designs, **options)
 
 
 def arguments(name, function):
@@ -88,6 +103,7 @@ def attributes_of(name, value, documented):
 def attributes():
     fixed = lowpass()
     core = ps.Core(lowpass(reloadable=True), channels=2, tlast=True, tuser_bits=2)
+    servo, halving = ps.Core(controller(), hold=True), decimator().design
     specified = ps.butterworth(lowpass=2e3, stopband=16e3, passband_db=3, stopband_db=23, fs=48e3)
     simulation = ps.simulate(ps.Core(fixed), np.arange(8))
     sweep = ps.sweep(fixed.design, coefficient_bits=18, state_bits=24, workers=1)
@@ -95,8 +111,13 @@ def attributes():
         (
             "Design",
             fixed.design,
-            "sos fs order description specification response run cutoff recipe stream moved",
+            """sos fs order description specification response run cutoff recipe stream moved
+            is_controller warnings output_fs to_dict""",
         ),
+        ("decimator", halving, "factor bandwidth rejection_db figures to_dict response run"),
+        ("figures", halving.figures, "ripple_db rejection_db worst_hz delay_at_dc delay_at_edge"),
+        ("settings", servo.fixed.settings, "low high preset setpoint"),
+        ("Core.i.payload", servo.i.payload, "hold clear"),
         ("Design.stream", fixed.design.stream(), "run"),
         ("recipe", specified.recipe, "family kind order edges passband_db stopband_db gain"),
         ("specification", specified.specification, "passbands stopbands passband_db stopband_db"),
@@ -105,7 +126,7 @@ def attributes():
             fixed,
             """run stream design fs input_bits output_bits structure target reloadable
             quantized_sos quantized_design response analysis headroom lanes optimize
-            output_scale""",
+            output_scale run_float settings output_fs channels channel warnings""",
         ),
         ("stream", fixed.stream(), "run reset reload overflows first_overflow"),
         (
@@ -120,7 +141,8 @@ def attributes():
             "Core",
             core,
             """i o overflow coefficients latency clocks_per_sample clear_clocks multiplier_count
-            fixed schedule channels multipliers clock backpressure streams""",
+            fixed schedule channels multipliers clock backpressure streams interleaved sources
+            warnings""",
         ),
         ("Core.streams", core.streams, STREAMS),
         ("Core.i", core.i, "payload valid ready"),
@@ -197,6 +219,13 @@ def fields():
             f"generate {FILTER} --reloadable --bus axi4-lite --name bus --out OUT",
             "retune OUT/bus.json --lowpass 5k --order 2",
             "retune OUT/bus.json --cutoff-range 4k 5k --steps 2 --c-table OUT/knob.h",
+            f"design {PID}",
+            f"generate {PID} --setpoint 0 --reloadable --name pid --out OUT",
+            "retune OUT/pid.json --pid 1 1e3 0",
+            f"design {DECIMATOR}",
+            f"generate {DECIMATOR} --out OUT",
+            "design --channel-filters OUT/lp.json OUT/bus.json",
+            "generate --channel-filters OUT/lp.json OUT/bus.json --out OUT",
             f"simulate {FILTER} --samples 20",
             f"sweep {FILTER} --coefficient-bits 18 --state-bits 24 --workers 1 --out OUT/a",
             f"sweep {FILTER} --coefficient-bits 8 --snr 200 --workers 1 --out OUT/b",
@@ -223,6 +252,11 @@ def ports():
         ("framed", ps.Core(lowpass(input_bits=12, output_bits=18), **framed), {}),
         ("strobed", ps.Core(lowpass(), backpressure=False, input_encoding="offset-binary"), {}),
         ("lanes", ps.Core(lowpass(input_bits=6, lanes=2), pad_bytes=True), {}),
+        ("words", ps.Core(lowpass(input_bits=18), pad_words=True), {}),
+        ("held", ps.Core(controller(), hold=True), {}),
+        ("interleaved", ps.Core(lowpass(), channels=3, interleaved=True), {}),
+        ("routed", ps.Core(bank(reloadable=True), interleaved=True, sources=(0, 0)), {}),
+        ("one-bit", ps.Core(decimator(input_bits=1)), {}),
     ]:
         compilation = ast.Compilation()
         compilation.addSyntaxTree(syntax.SyntaxTree.fromText(ps.to_verilog(core, **options)))
@@ -238,13 +272,16 @@ def ports():
 
 def firmware():
     """The names that C code uses, and the offsets that are the same in every core."""
-    fixed = lowpass(reloadable=True)
-    with tempfile.TemporaryDirectory() as folder:
-        ps.export(ps.Core(fixed), folder, name="lp", bus="axi4-lite")
-        header = Path(folder, "lp.h").read_text(encoding="utf-8")
+    fixed, header = lowpass(reloadable=True), ""
+    for each in (fixed, controller(reloadable=True), bank(reloadable=True)):
+        with tempfile.TemporaryDirectory() as folder:
+            ps.export(ps.Core(each), folder, name="lp", bus="axi4-lite")
+            header += Path(folder, "lp.h").read_text(encoding="utf-8")
     table = ps.to_c_table(fixed, [fixed.design] * 2, name="knob")
     documented = """lp_load LP_LOADED LP_WRONG_WORDS LP_WRONG_CORE lp_built_in lp_busy lp_overflowed
-        lp_clear_overflow LP_READ LP_WRITE LP_SECTION1_G_OFFSET knob_words KNOB_WORDS_COUNT"""
+        lp_clear_overflow LP_READ LP_WRITE LP_SECTION1_G_OFFSET knob_words KNOB_WORDS_COUNT
+        lp_tune lp_make_set lp_settings lp_defaults LP_BAD_GAIN LP_BAD_SETTING LP_KP_LEAST
+        LP_KP_MOST LP_CHANNELS LP_CHANNEL_STRIDE LP_WRONG_CHANNEL"""
     words = set(re.findall(r"\w+", header + table))
     yield from (f"{name} exists" for name in documented.split() if name in words)
     for name, offset in re.findall(r"(LP_(?:IDENTITY|STATUS|CONTROL)_OFFSET) +(0x\w+?)u", header):
