@@ -122,3 +122,26 @@ def test_a_covered_design_for_the_higher_rate_gets_a_warning():
     with pytest.warns(ps.PolesmithWarning, match="is for fs 2 Hz, and this filter runs at 1 Hz"):
         fixed = ps.quantize(design, cover=[ps.butterworth(lowpass=0.1, order=1, fs=2)])
     assert any("0.5 times as high" in text for text in fixed.warnings)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        ps.decimator(15, fs=15),
+        ps.decimator(32, fs=32, rejection_db=60),
+        ps.interpolator(24, fs=1, rejection_db=60),
+        ps.cascade(ps.decimator(6, fs=6), ps.butterworth(highpass=0.02, order=1, fs=1)),
+    ],
+    ids=lambda design: design.description,
+)
+def test_the_safe_level_is_the_most_that_the_worst_input_may_have(design):
+    fixed, length = ps.quantize(design), 500 * design.down
+    responses = np.array([design.run(np.eye(1, length, k)[0]) for k in range(design.down)])
+    # By the input that it weighs, for each of the last input's outputs.
+    weights = responses.T[::-1].reshape(length, design.up)
+    worst = np.sign(weights[:, np.abs(weights).sum(axis=0).argmax()]).astype(int)
+    safe = fixed.analysis.clipping.safe_level
+    for level, clips in [(safe, False), (safe + 4, True)]:
+        stream = fixed.stream()
+        stream.run(worst * level)
+        assert bool(stream.overflows) == clips

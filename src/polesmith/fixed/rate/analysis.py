@@ -15,7 +15,7 @@ from ..analysis.state_space_gains import StateSpaceGains
 from ..filter import FixedFilter
 from ..formats import RoundingError
 from .cic import error_gains
-from .gains import worst_gain
+from .gains import whole_gain, worst_gain
 from .links import Link, joined
 
 _NONE = RoundingError(0.0, 0.0, 0.0)
@@ -192,7 +192,7 @@ class ChainAnalysis(Analysis):
     @cached_property
     def clipping(self) -> Clipping:
         gain = np.abs(self._quantized.response(self._grid))
-        worst = self._errors.gain(0, self._last + 1)
+        worst = whole_gain(self._quantized.stages, self._quantized.interpolates)
         top = 1 << self._stages[0].links[0].graph.input.fraction
         return self._clipping(self._grid, gain, worst, top)
 
