@@ -102,3 +102,14 @@ def test_a_saved_design_gives_its_routing_again_or_one_channel_alone(capsys):
     assert one.channels == 1
     assert np.array_equal(one.fixed.run(x), ps.load("both.json").run(np.c_[x, x])[:, 1])
     assert "leave out --channel" in run(capsys, "design --load a.json --channel 1")[2]
+
+
+def test_what_a_saved_design_loses_as_a_channel_is_named(capsys):
+    had = "--input-bits 12 --limits -1000 1500 --setpoint 100"
+    assert main(f"generate --pid 0.5 3e3 0 --fs 1M {had} --name a".split()) == 0
+    line = "generate --channel-filters a.json a.json --name b"
+    for given, lost in [("", had), ("--input-bits 14 --setpoint 0", "--limits -1000 1500")]:
+        assert main(f"{line} {given}".split()) == 0
+        assert f"from a.json; to keep the rest, add {lost}\n" in capsys.readouterr().err
+    assert main(f"{line} {had}".split()) == 0 and "warning" not in capsys.readouterr().err
+    assert ps.load("b.json").settings == ps.load("a.json").settings

@@ -3,11 +3,13 @@
 import argparse
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError, warn_of
+from ..fixed.options import Options, default_output_bits
+from ..records import flag_words
 from .filter_flags import (
     FILE_OPTIONS,
     FILTER_FLAGS,
@@ -22,9 +24,12 @@ from .filter_flags import (
 if TYPE_CHECKING:
     from ..design.design import Design
     from ..design.from_files import FileFacts
+    from ..fixed.filter import FixedFilter
 
 
 _SAME_RATE = 1e-6
+# The options that change what a sample means. Without its setpoint, a loop has the other sign.
+_MEANING = ("input_bits", "output_bits", "headroom", "limits", "setpoint", "preset")
 
 
 class ChannelFilters(NamedTuple):
@@ -32,6 +37,21 @@ class ChannelFilters(NamedTuple):
 
     designs: "list[Design]"
     sources: Sequence[int] | None = None
+    saved: "Sequence[tuple[str, FixedFilter]]" = ()
+
+    def not_kept(self, asked: Mapping[str, Any]) -> list[str]:
+        """A warning, if a saved design had other samples or settings, and `asked` is silent."""
+        declared = Options.declared()
+        for path, fixed in self.saved:
+            had = {name: getattr(fixed.options or fixed, name, None) for name in _MEANING}
+            if had["output_bits"] == default_output_bits(fixed.input_bits):
+                had["output_bits"] = None
+            lost = {k: v for k, v in had.items() if k not in asked and v != declared[k].default}
+            if words := " ".join(flag_words(declared, lost)):
+                return [
+                    f"only the float design is taken from {path}; to keep the rest, add {words}"
+                ]
+        return []
 
 
 def channel_filters(args: argparse.Namespace) -> ChannelFilters | None:
@@ -70,7 +90,8 @@ def channel_filters(args: argparse.Namespace) -> ChannelFilters | None:
             warn_of([f"the sources saved in {routed[0]} are not kept; state them with --sources"])
     for number, design in enumerate(found.designs):
         print(f"read channel {number}: {design.description}", file=sys.stderr)
-    return found._replace(designs=[with_bands([each], args) for each in found.designs])
+    designs = [with_bands([each], args) for each in found.designs]
+    return ChannelFilters(designs, found.sources, [(path, loaded[path][0]) for path in loaded])
 
 
 def _channels(args: argparse.Namespace) -> int:

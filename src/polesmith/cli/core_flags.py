@@ -111,6 +111,7 @@ def core_and_hardware(args: argparse.Namespace) -> "tuple[Core, Hardware]":
         if each := channel_filters(args):
             design, cover = each.designs[0], cover_from(args, asked.get("cover", ()))
             asked = _routed(asked, each.sources)
+            warn_of(each.not_kept(asked))
         else:
             design, *cover = designs_from(args, asked.get("cover", ()))
         options, hardware = Options.of(asked | {"cover": cover}), Hardware.of(asked)
