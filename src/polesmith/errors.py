@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The request cannot be carried out as given. The message names the cause and the fix."""
 
 
+class PastNyquist(InputError):
+    """A frequency is too high for the sample rate."""
+
+
 class Unstable(InputError):
     """The given coefficient length puts a pole on or outside the unit circle."""
 

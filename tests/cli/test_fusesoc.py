@@ -106,6 +106,9 @@ def test_a_project_states_a_filter_and_has_it_built(tmp_path, capsys):
         ({"lowpass": "1k", "order": 2}, "give --fs"),
         ({"out": "elsewhere"}, "out is not for a FuseSoC project"),
         ({"lowpass": {"hz": 1}}, "lowpass has no usable value"),
+        ({"tlast": "false"}, "tlast is 'false'; give true or false"),
+        ({"backpresure": False}, "did you mean --no-backpressure?"),
+        ({"load": "f.json", "reloadable": False}, "leave out reloadable"),
         (["lowpass"], "no request"),
     ],
 )
@@ -115,3 +118,16 @@ def test_a_bad_parameter_is_named(tmp_path, monkeypatch, capsys, parameters, mes
     Path("f_input.yml").write_text(yaml.safe_dump(request))
     assert generator.main(["unused", "f_input.yml"]) == 2
     assert message in capsys.readouterr().err and os.listdir() == ["f_input.yml"]
+
+
+def test_false_undoes_what_a_design_saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    core = ps.Core(ps.quantize(DESIGN, input_bits=6), tlast=True, backpressure=False)
+    ps.export(core, "saved", name="f", reset_active_low=True)
+    off = dict.fromkeys(("reset-active-low", "tlast", "no-backpressure"), False)
+    parameters = {"load": "saved/f.json", "notch": [], **off}
+    request = {"parameters": parameters, "files_root": ".", "vlnv": "::p-f:0"}
+    Path("f_input.yml").write_text(yaml.safe_dump(request))
+    assert generator.main(["unused", "f_input.yml"]) == 0
+    for name, saved in {"rst_n": True, "s_axis_tlast": True, "m_axis_tready": False}.items():
+        assert (name in Path("saved/f.v").read_text()) == saved != (name in Path("f.v").read_text())

@@ -39,6 +39,23 @@ def test_a_clock_is_suggested_where_it_would_save_dsp_blocks(capsys, flags, sugg
     assert ("Give your --clock" in capsys.readouterr().out) == suggested
 
 
+@pytest.mark.parametrize(("fs", "told"), [("600M", True), ("60M", False)])
+def test_an_fs_that_no_clock_can_serve_is_pointed_out(capsys, fs, told):
+    assert generate(f"--lowpass 10M --order 1 --fs {fs}") == 0
+    assert bool(re.search("keep up with fs.*600 MHz.*--lanes", capsys.readouterr().out)) == told
+
+
+def test_settings_are_shown_as_the_codes_of_a_converter(capsys):
+    ports = "--input-bits 12 --input-encoding offset-binary --output-encoding offset-binary"
+    assert generate(f"--pid 0.5 3e3 0 --fs 1M {ports} --limits -1000 1500 --setpoint 100") == 0
+    assert "setpoint is code 2148; the limits are codes 1048 and 3548" in capsys.readouterr().out
+
+
+def test_a_file_name_for_the_folder_is_warned_of(capsys):
+    assert generate(f"{PLAIN} --out lp.v") == 0
+    assert "name the files with --name" in capsys.readouterr().err
+
+
 def test_lanes_are_named_by_the_refusal_and_kept_by_the_saved_design(tmp_path, capsys):
     fast = "--lowpass 80M --order 1 --fs 800M --input-bits 8 --clock 100MHz"
     assert generate(fast) == 2 and "give --lanes 8" in capsys.readouterr().err
@@ -105,6 +122,10 @@ def test_a_broken_promise_is_a_warning(tmp_path, capsys):
         (f"{PLAIN} --clock 10k", "too slow"),
         (f"{PLAIN} --snr 200", "cannot be had"),
         (f"{PLAIN} --cover none.json", "cannot read none.json"),
+        (f"--load {shlex.quote(__file__)}", "give the NAME.json"),
+        (f"{PLAIN} --input_bits 12", "mean --input-bits?\nSee `polesmith generate --help`"),
+        (f"{PLAIN} --decimate 32", "runs at the lower of the two rates"),
+        (f"{PLAIN} --limits 0 65535", "32767. It is signed even on an offset-binary port"),
         ("--load none.json", "cannot read none.json"),
         ("--load none.json --state-bits 20", "leave out --state-bits"),
     ],

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..choices import FAMILIES, MATCHES, MAX_FACTOR, SIGNS
-from ..errors import InputError, PolesmithWarning
+from ..errors import InputError, PastNyquist, PolesmithWarning
 from ..records import flag as _flag
 from ..records import word
 
@@ -220,10 +220,6 @@ def design_from(args: argparse.Namespace) -> "Design":
 
 def designs_from(args: argparse.Namespace, cover: Sequence[str]) -> "list[Design]":
     """`design_from`, followed by the filter in each of the `cover` files."""
-    from ..design import families
-    from ..design.integrators import pid
-    from ..io.coefficients.files import is_saved_design
-
     if args.channel_filters:
         raise InputError(
             "this takes one filter, not one for each channel; give one of the files with "
@@ -237,9 +233,20 @@ def designs_from(args: argparse.Namespace, cover: Sequence[str]) -> "list[Design
         )
     if args.fs is None:
         raise InputError("the sample rate is missing; give --fs, as in --fs 48k")
-    parts: list[Design] = []
-    if change := _rate_change(args):
-        parts, args = [change], argparse.Namespace(**vars(args) | {"fs": change.lower_fs})
+    if not (change := _rate_change(args)):
+        return _after([], args, cover)
+    try:
+        return _after([change], argparse.Namespace(**vars(args) | {"fs": change.lower_fs}), cover)
+    except PastNyquist as error:
+        raise InputError(f"the filter runs at the lower of the two rates, where {error}") from None
+
+
+def _after(parts: "list[Design]", args: argparse.Namespace, cover: Sequence[str]) -> "list[Design]":
+    """`designs_from`, with `parts` in place of a change of rate."""
+    from ..design import families
+    from ..design.integrators import pid
+    from ..io.coefficients.files import is_saved_design
+
     if args.coefficients:
         refuse_beside("--coefficients", args, ("family", *_KEYWORDS))
     # Each entry is the one or two files of a filter.

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..files import write_files
 from ..records import flag, word
+from .core_flags import DECLARED
 from .destinations import INPUT_FLAGS
 from .main import build_parser
 from .status import exit_status
@@ -45,6 +46,8 @@ def _generate(path: Path) -> int:
         )
     except (yaml.YAMLError, KeyError, TypeError, ValueError):
         raise InputError(f"{path} is no request of FuseSoC's; run it through fusesoc") from None
+    if "load" in parameters and parameters.get("reloadable") is False:
+        raise InputError("a saved design settles whether it reloads; leave out reloadable, or load")
     parameters.setdefault("name", path.stem.removesuffix("_input"))
     words = [each for item in parameters.items() for each in _words(*item, Path(root))]
     try:
@@ -65,14 +68,24 @@ def _words(key: object, value: Any, root: Path) -> Iterator[str]:
     if value is None or any(isinstance(each, dict) for each in items):
         raise InputError(f"the parameter {key} has no usable value; give it as its flag takes it")
     if isinstance(value, bool):
-        from .core_flags import DECLARED
-
-        # Only a toggle has a --no- form. Any other switch is off unless it is given.
-        if value or name not in DECLARED or DECLARED[name].reads != "switch":
-            yield flag(name if value else f"no_{name}")
-    elif items and all(isinstance(each, list) for each in items):
+        yield from [flag(name)] if value else _off(name)
+    elif name in DECLARED and DECLARED[name].reads in ("switch", "toggle"):
+        raise InputError(f"the parameter {key} is {value!r}; give true or false, without quotes")
+    elif all(isinstance(each, list) for each in items):
         for each in items:
             yield from _words(key, each, root)
     else:
         yield flag(name)
         yield from (str(root / word(each)) if name in INPUT_FLAGS else word(each) for each in items)
+
+
+def _off(name: str) -> list[str]:
+    """The flag that turns an option off, even if a saved design has it. Some need none."""
+    option, negated = DECLARED.get(name), DECLARED.get(name.removeprefix("no_"))
+    if option and option.undo:
+        return [option.undo[0]]
+    if option and option.reads == "switch":
+        return []
+    if not option and negated and negated.reads == "toggle":
+        return [flag(name.removeprefix("no_"))]
+    return [flag(f"no_{name}")]

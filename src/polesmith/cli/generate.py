@@ -2,8 +2,10 @@
 
 import argparse
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError, warn_of
 from ..fixed.options import Options
 from ..hardware import Hardware
 from ..records import Group
@@ -68,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
     # Not --load: a design that is saved over itself keeps its arithmetic.
     planned = export_paths(args.out, name, files.language, files.bus, files.fusesoc)
     check_destinations(planned, args, ("coefficients", "channel_filters", "cover"))
+    if Path(args.out).suffix in (".v", ".vhd") and not Path(args.out).exists():
+        warn_of([f"--out is a folder, so the core is {planned[0]}; name the files with --name"])
     if not args.load:
         check_bus(files.bus, bool(args.cover) or Options.of(asked | {"cover": ()}).reloadable)
     core, hardware = core_and_hardware(args)
@@ -81,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
     print("wrote", ", ".join(map(str, paths)), end="\n\n")
     print(table(_summary(core)))
     sharing = None if files.schedule else _sharing_advice(core)
-    if advice := [*filter(None, (sharing, _interleaving_advice(core)))]:
+    if advice := [*filter(None, (_speed_advice(core), sharing, _interleaving_advice(core)))]:
         print("", *advice, sep="\n")
     return 0
 
@@ -95,6 +99,9 @@ def _summary(core: "Core") -> list[tuple[str, str]]:
     facts, (guarantee, *particular) = dict(core_lines(core)), main_lines(core.fixed)
     cost = f"{facts['Multipliers']}, and by estimate {float(f'{estimate(core).lut:.2g}'):,.0f} LUTs"
     shown = ["Frames", "Engines", "Outputs", *["Latency"] * core.fixed.design.is_controller]
+    # Settings are signed, so someone who meant a converter's codes must see what they became.
+    if core.fixed.graph.output.clamp and (core.input_format.zero or core.output_format.zero):
+        shown.append("Samples")
     return [
         guarantee,
         ("Cost", cost),
@@ -103,6 +110,15 @@ def _summary(core: "Core") -> list[tuple[str, str]]:
         *((label, facts[label]) for label in shown if label in facts),
         *particular,
     ]
+
+
+def _speed_advice(core: "Core") -> str | None:
+    """With no clock given, no warning says that fs itself is out of reach."""
+    from ..hdl.fmax import clock_warning
+    from ..hdl.latency import least_clock
+
+    problem = not core.clock and clock_warning(core.datapath, least_clock(core))
+    return f"It needs a fast clock to keep up with fs, and {problem}." if problem else None
 
 
 def _sharing_advice(core: "Core") -> str | None:
@@ -117,7 +133,6 @@ def _sharing_advice(core: "Core") -> str | None:
 
 def _interleaving_advice(core: "Core") -> str | None:
     """What interleaving would gain, if that is much."""
-    from ..errors import InputError
     from ..hdl.core import Core, quietly
     from ..hdl.fmax import estimated_fmax
     from ..synthesis.estimate import estimate

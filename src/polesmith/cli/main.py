@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ from ..version import __version__
 from .status import exit_status
 
 _COMMANDS = ("design", "generate", "simulate", "synth", "sweep", "report", "retune")
+_ALIKE = 0.75
 
 _EPILOG = """\
 examples:
@@ -32,6 +34,16 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**{**options, "allow_abbrev": False})
         # Before Python 3.14, argparse takes -3dB and -1e-3 for flags.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, *arguments: Any, **more: Any) -> Any:
+        """Refuses what is left over here, where the command and its flags are known."""
+        args, unknown = super().parse_known_args(*arguments, **more)
+        if unknown:
+            typed = next((word for word in unknown if word.startswith("--")), "").partition("=")[0]
+            near = get_close_matches(typed, self._option_string_actions, n=1, cutoff=_ALIKE)
+            hint = f"; did you mean {near[0]}?" if near else ""
+            self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+        return args, unknown
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message}\nSee `{self.prog} --help`.\n")

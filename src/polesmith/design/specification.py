@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, positive_number
+from ..errors import InputError, PastNyquist, positive_number
 
 KINDS = {
     "lowpass": "low-pass",
@@ -49,7 +49,7 @@ def checked_edges(name: str, value: Any, kind: str, fs: float) -> Edges:
         raise InputError(f"{name} of a {KINDS[kind]} takes one frequency, not {len(given)}")
     edges = tuple(positive_number(name, edge) for edge in given)
     if max(edges) >= fs / 2:
-        raise InputError(
+        raise PastNyquist(
             f"{name} edge {hertz(max(edges))} is at or past Nyquist, which is {hertz(fs / 2)} "
             f"at fs {hertz(fs)}; lower the edge or raise fs"
         )

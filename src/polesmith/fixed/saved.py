@@ -261,9 +261,14 @@ def _read(path: Path) -> Any:
     try:
         return json.loads(data)
     except json.JSONDecodeError as error:
-        raise _damaged(path, f"it is not JSON at line {error.lineno}") from None
+        problem = f"it is not JSON at line {error.lineno}"
     except (ValueError, RecursionError):
-        raise _damaged(path, "it is not JSON text") from None
+        problem = "it is not JSON text"
+    if path.suffix.lower() == ".json":
+        raise _damaged(path, problem)
+    raise InputError(
+        f"{path} is not a saved design: {problem}; give the NAME.json that generate wrote"
+    )
 
 
 def _output_fields(graph: Graph) -> dict[str, Any]:

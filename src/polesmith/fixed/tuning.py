@@ -61,9 +61,7 @@ def with_controller(design: Design, options: Options) -> Design:
 def checked_settings(options: Options, source: Format, output: Format) -> Settings:
     """The limits, preset and setpoint of `options`, which must fit the samples."""
     low, high = (
-        whole_number(
-            f"the {side} limit of a {output.bits}-bit output", end, output.low, output.high
-        )
+        _sample(f"the {side} limit of a {output.bits}-bit output", end, output)
         for side, end in zip((LOW, HIGH), options.limits or (output.low, output.high), strict=True)
     )
     preset, setpoint = options.preset, options.setpoint
@@ -72,10 +70,16 @@ def checked_settings(options: Options, source: Format, output: Format) -> Settin
     if setpoint is not None and source == ONE_BIT:
         raise InputError("a one-bit input has no value between its two; leave out --setpoint")
     if setpoint is not None:
-        name = f"the setpoint of a {source.bits}-bit input"
-        setpoint = whole_number(name, setpoint, source.low, source.high)
+        setpoint = _sample(f"the setpoint of a {source.bits}-bit input", setpoint, source)
     preset = whole_number("the preset, which must be within the limits,", preset, low, high)
     return Settings(low, high, preset, setpoint)
+
+
+def _sample(name: str, value: int, format: Format) -> int:
+    try:
+        return whole_number(name, value, format.low, format.high)
+    except InputError as error:
+        raise InputError(f"{error}. It is signed even on an offset-binary port") from None
 
 
 def gain_spans(own: Pid, factor: float) -> list[tuple[float, float]]:

@@ -45,6 +45,8 @@ def clock_warning(datapath: Datapath, clock: float | None) -> str | None:
             fix += ", or try --optimize speed"
     elif datapath.parts != [datapath]:
         fix += ", or give fewer output bits"
+    elif datapath.fixed.fs > fastest and _could_have_lanes(datapath):
+        fix = f"for an fs above about {_megahertz(fastest)}, give --lanes and a lower clock"
     elif fmax < fastest and any(loop_period(each.nodes) > MULTIPLIER_DELAY for each in sections):
         fix = (
             "--optimize speed, with the automatic structure, puts registers in its feedback loops "
@@ -60,6 +62,11 @@ def clock_warning(datapath: Datapath, clock: float | None) -> str | None:
         f"this core is unlikely to reach the clock of {hertz(clock)}: its Fmax on the "
         f"{target.device} is estimated at {_megahertz(fmax)} ({judge}); {fix}"
     )
+
+
+def _could_have_lanes(datapath: Datapath) -> bool:
+    fixed = datapath.fixed
+    return datapath.channels == 1 and not (fixed.reloadable or fixed.graph.output.clamp)
 
 
 def _path_ns(datapath: Datapath) -> float:

@@ -51,7 +51,10 @@ def _simulation(result: Simulation) -> str:
         ("Result", verdict),
         ("Samples", f"{result.samples:,}, in {result.clocks:,} clocks"),
         ("Error", f"{error.peak:.3f} LSB at most and {error.rms:.3f} RMS, from the float design"),
-        ("Overflows", str(result.overflows or "none")),
+        (
+            "Overflows",
+            f"{result.overflows:,}, which the error includes" if result.overflows else "none",
+        ),
     ]
     fixed, samples, flags = result.stimulus
     drawn = result.samples >= fixed.design.up
