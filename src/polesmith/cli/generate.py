@@ -114,11 +114,13 @@ def _summary(core: "Core") -> list[tuple[str, str]]:
 
 def _speed_advice(core: "Core") -> str | None:
     """With no clock given, no warning says that fs itself is out of reach."""
-    from ..hdl.fmax import clock_warning
+    from ..design.specification import hertz
+    from ..hdl.fmax import too_slow
     from ..hdl.latency import least_clock
 
-    problem = not core.clock and clock_warning(core.datapath, least_clock(core))
-    return f"It needs a fast clock to keep up with fs, and {problem}." if problem else None
+    if core.clock or not (why := too_slow(core.datapath, least_clock(core))):
+        return None
+    return f"To keep up with fs it needs a clock of {hertz(least_clock(core))}, but {why}."
 
 
 def _sharing_advice(core: "Core") -> str | None:

@@ -30,8 +30,13 @@ def estimated_fmax(datapath: Datapath) -> float:
 
 def clock_warning(datapath: Datapath, clock: float | None) -> str | None:
     """What to say if `datapath` is unlikely to reach `clock`."""
-    if clock is None:
+    if clock is None or not (why := too_slow(datapath, clock)):
         return None
+    return f"this core is unlikely to reach the clock of {hertz(clock)}: {why}"
+
+
+def too_slow(datapath: Datapath, clock: float) -> str | None:
+    """The estimate and what to do, if it is well under `clock`."""
     name, fmax = datapath.fixed.target, estimated_fmax(datapath)
     target, fastest = TARGETS[name], _rate(MULTIPLIER_NS, name)
     margin = _MARGIN if target.nextpnr or fmax < fastest else _UNTIMED_MARGIN
@@ -58,10 +63,7 @@ def clock_warning(datapath: Datapath, clock: float | None) -> str | None:
                 "lookahead, whose loops are faster but whose output jumps on a retune"
             )
     judge = "synth measures it" if target.nextpnr else "your vendor's tools have the last word"
-    return (
-        f"this core is unlikely to reach the clock of {hertz(clock)}: its Fmax on the "
-        f"{target.device} is estimated at {_megahertz(fmax)} ({judge}); {fix}"
-    )
+    return f"its Fmax on the {target.device} is estimated at {_megahertz(fmax)} ({judge}); {fix}"
 
 
 def _could_have_lanes(datapath: Datapath) -> bool:
