@@ -108,3 +108,16 @@ def test_logic_and_memory_count_too(schedule, message):
     fixed = ps.quantize(ps.butterworth(lowpass=5, order=20, fs=1e3), input_bits=24, target="ice40")
     with pytest.warns(ps.PolesmithWarning, match=message):
         ps.Core(fixed, channels=256, multipliers="lut", schedule=schedule)
+
+
+def test_the_advice_on_fitting_is_the_same_once_the_design_is_saved(ecg, tmp_path):
+    with pytest.warns(ps.PolesmithWarning, match="give a --clock"):
+        ps.save(core := ps.Core(ecg, channels=8), tmp_path / "ecg.json")
+        assert ps.load_core(tmp_path / "ecg.json").warnings == core.warnings
+
+
+def test_a_folded_core_does_not_take_all_the_clocks_of_a_slow_fs():
+    fixed = ps.quantize(ps.interpolator(4096, fs=1e3), target="xilinx", optimize="latency")
+    with pytest.warns(ps.PolesmithWarning, match="unlikely to reach"):
+        core = ps.Core(fixed, schedule="folded", multipliers="lut", clock=600e6, backpressure=False)
+    assert "folded" in core.schedule and core.latency < 200

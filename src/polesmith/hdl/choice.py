@@ -83,8 +83,8 @@ class Chooser:
             yield "leave out --schedule"
             return
         if clock := self._clock_that_fits(datapath):
-            fix = f"give a --clock of {hertz(clock)} or more to share the multipliers"
-            yield fix + (" and leave out --schedule" if named else "")
+            # The same whether it was named or not, since a saved design names its own.
+            yield f"give a --clock of {hertz(clock)} or more, at which the automatic schedule fits"
         else:
             yield f"give {'fewer channels, ' * (self.channels > 1)}a lower order or shorter words"
         other = "lut" if self.dsp else "dsp"

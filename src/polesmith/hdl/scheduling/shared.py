@@ -53,7 +53,10 @@ def _shortest(
 ) -> Schedule | None:
     """The schedule with the shortest path on that many multipliers, then the fewest clocks."""
     least = max(math.ceil(len(dataflow.products) / multipliers), 2)
-    periods = sorted({*range(least, min(least + _PERIODS_TRIED, most_clocks)), most_clocks})
+    tried = [*range(least, least + _PERIODS_TRIED)]
+    # Then it doubles: a slow fs leaves thousands of clocks, and each would cost a flip-flop.
+    tried += [tried[-1] << times for times in range(1, most_clocks.bit_length() + 1)]
+    periods = sorted({min(period, most_clocks) for period in tried})
     for limit in _LIMITS_NS:
         for operand_registers in (True, False) if limit > MULTIPLIER_NS else (True,):
             for period in periods:
