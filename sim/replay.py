@@ -16,6 +16,7 @@ from scoreboard import (
     scoreboard_for,
 )
 
+from polesmith.fixed.describe import registers
 from polesmith.hdl.core import Core
 from polesmith.hdl.export.ports import ports
 from polesmith.hdl.streams import SampleFormat
@@ -144,6 +145,7 @@ def replay(
         "SAMPLES": len(samples),
         "WRITES": len(writes),
         "SEED": rng.getrandbits(31),
+        "COPY": len(registers(core.fixed)) if sets and core.schedule == "microcoded" else 0,
         "PERIOD": core.clocks_per_sample,
         "WAIT": core.frame_places * core.clocks_per_sample,
         # Only the last piece has the resets that lower the flag again.

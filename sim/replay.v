@@ -4,6 +4,7 @@
 module replay;
   parameter INPUT_BITS = 16, OUTPUT_BITS = 16, SAMPLES = 1, WRITES = 0, SEED = 0;
   parameter SPELL = 64;  // clocks for which the odds of a stall stay the same
+  parameter COPY = 0;    // clocks for which a copy of the coefficients may refuse writes
   // Without tready, samples are PERIOD clocks apart or more, but from FIRST_TOO_SOON on not always.
   // A frame buffer lets them be early by up to WAIT clocks in all.
   parameter PERIOD = 1, WAIT = 0, FIRST_TOO_SOON = 0;
@@ -69,7 +70,7 @@ module replay;
   initial begin
     $readmemh("samples.hex", samples);
     $readmemh("writes.hex", writes);
-    while (idle < SPELL + WAIT + 300) begin
+    while (idle < SPELL + WAIT + 300 + (written < WRITES ? COPY : 0)) begin
       // From a sink that is stopped to one that is always ready; from a trickle to a flood.
       if (clock % SPELL == 0) begin
         offer_odds = 1 + {$random(seed)} % 5;
