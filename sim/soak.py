@@ -27,7 +27,7 @@ from polesmith.hdl.core import Core
 from polesmith.synthesis.toolchain import find_fpga_tool
 from polesmith.tools import find_tool
 
-# A design that takes longer has hung. The slowest take a minute or two.
+# A design that takes longer has hung. The slowest take a few minutes.
 HANG_SECONDS, _THOROUGH_HANG_SECONDS = 600, 7200
 # For compiled code, which no signal interrupts, to return before its process is ended.
 _GRACE_SECONDS = 30
