@@ -4,7 +4,6 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
-from difflib import get_close_matches
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -39,6 +38,8 @@ class _Parser(argparse.ArgumentParser):
         """Refuses what is left over here, where the command and its flags are known."""
         args, unknown = super().parse_known_args(*arguments, **more)
         if unknown:
+            from difflib import get_close_matches
+
             typed = next((word for word in unknown if word.startswith("--")), "").partition("=")[0]
             near = get_close_matches(typed, self._option_string_actions, n=1, cutoff=_ALIKE)
             hint = f"; did you mean {near[0]}?" if near else ""

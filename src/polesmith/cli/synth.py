@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 import sys
-import warnings
 from typing import TYPE_CHECKING, Any
 
-from ..errors import PolesmithWarning, positive_number, whole_number
+from ..errors import positive_number, warn_of, whole_number
 from ..synthesis.synthesize import DEFAULT_TIMEOUT, MAX_SEEDS, SynthesisResult, synthesize
 from ..targets import DEFAULT_TARGET, TARGETS
 from ..wording import counted
@@ -96,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
     if met is None:
         reason = "paths through DSP blocks are not timed" if result.placed else "nothing is timed"
         message = f"the clock of {wanted} was not checked: on {result.target}, {reason}"
-        warnings.warn(message, PolesmithWarning, stacklevel=1)
+        warn_of([message])
         return 0
     print(
         f"error: the core misses the clock of {wanted}: it reaches at most "
@@ -116,7 +115,7 @@ def _warn_if_too_slow(core: Core, result: SynthesisResult) -> None:
             f"most {result.mhz or result.mhz_upper_bound:.2f} MHz; give your --clock, or try "
             "--optimize speed or --lanes"
         )
-        warnings.warn(message, PolesmithWarning, stacklevel=1)
+        warn_of([message])
 
 
 def _rows(core: Core, result: SynthesisResult, met: bool | None) -> list[tuple[str, object]]:

@@ -190,10 +190,7 @@ def load_with_hardware(path: PathLike) -> tuple[FixedFilter, Hardware]:
     fields = _read(Path(path))
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if type(version) is not int or version < 1:
-        raise InputError(
-            f"{path} is not a saved design: it has no valid format_version; "
-            "give the NAME.json that generate wrote"
-        )
+        raise _no_design(path, "it has no valid format_version")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this polesmith reads up to "
@@ -244,6 +241,12 @@ def _record(kind: type[_AnyRecord], fields: dict[str, Any]) -> _AnyRecord:
     return kind.of(fields)
 
 
+def _no_design(path: PathLike, problem: str) -> InputError:
+    return InputError(
+        f"{path} is not a saved design: {problem}; give the NAME.json that generate wrote"
+    )
+
+
 def _damaged(path: PathLike, problem: str) -> InputError:
     return InputError(f"{path} is damaged: {problem}; restore the file, or generate it again")
 
@@ -266,9 +269,7 @@ def _read(path: Path) -> Any:
         problem = "it is not JSON text"
     if path.suffix.lower() == ".json":
         raise _damaged(path, problem)
-    raise InputError(
-        f"{path} is not a saved design: {problem}; give the NAME.json that generate wrote"
-    )
+    raise _no_design(path, problem)
 
 
 def _output_fields(graph: Graph) -> dict[str, Any]:
